@@ -1,0 +1,1 @@
+"""One module for each outside thing. Imports models; knows nothing of monitor."""

@@ -1,0 +1,1 @@
+"""The application: engine, alarms, daemon, HTTP API and commands."""
