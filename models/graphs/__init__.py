@@ -1,0 +1,1 @@
+"""The mathematics of state graphs: indicators, routes, curves over time and simulation."""

@@ -1,0 +1,1 @@
+"""Self-contained HTML reports, and the same tables on a terminal."""

@@ -1,0 +1,1 @@
+"""The safety study: what `analyze` and `simulate` find out about a model."""
