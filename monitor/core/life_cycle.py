@@ -1,0 +1,136 @@
+"""The life cycle of one alarm, after ISA-18.2."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Literal
+
+from models.records import Priority
+from models.times import format_time
+
+
+class State(StrEnum):
+    NORMAL = "normal"
+    UNACKNOWLEDGED = "unacknowledged"
+    ACKNOWLEDGED = "acknowledged"
+    CLEARED_UNACKNOWLEDGED = "cleared_unacknowledged"
+    SHELVED = "shelved"
+    SUPPRESSED = "suppressed"
+    OUT_OF_SERVICE = "out_of_service"
+
+
+#: In these states an alarm is followed and recorded, but calls nobody.
+SILENCED = frozenset({State.SHELVED, State.SUPPRESSED, State.OUT_OF_SERVICE})
+
+Action = Literal["ack", "unack", "shelve", "unshelve", "out-of-service", "in-service"]
+EVENT_OF: dict[Action, str] = {
+    "ack": "acknowledged",
+    "unack": "unacknowledged",
+    "shelve": "shelved",
+    "unshelve": "unshelved",
+    "out-of-service": "out_of_service",
+    "in-service": "in_service",
+}
+
+# An alarm is five facts, and its ISA-18.2 state is read off them. Keeping the facts apart is what lets the
+# process go on underneath a shelf: when the shelf ends, the alarm is whatever the plant has made it meanwhile.
+#
+# Each event sets some facts, and is allowed only if the alarm has those in the first column. An alarm that is
+# active when its silence ends is unacknowledged again, since nobody has been told of it; one that came and
+# went in silence asks for nothing. `Alarm.apply` adds those two rules.
+LIFE_CYCLE: dict[str, tuple[dict[str, bool], dict[str, bool]]] = {
+    # event            needs                                     sets
+    "raised":         ({"active": False},                        {"active": True, "acknowledged": False}),
+    "cleared":        ({"active": True},                         {"active": False}),
+    "acknowledged":   ({"acknowledged": False},                  {"acknowledged": True}),
+    "unacknowledged": ({"acknowledged": True, "active": True},   {"acknowledged": False}),
+    "escalated":      ({"acknowledged": False},                  {}),
+    "shelved":        ({"out_of_service": False},                {"shelved": True}),
+    "unshelved":      ({"shelved": True},                        {"shelved": False}),
+    "suppressed":     ({"suppressed": False},                    {"suppressed": True}),
+    "unsuppressed":   ({"suppressed": True},                     {"suppressed": False}),
+    "out_of_service": ({"out_of_service": False},                {"out_of_service": True, "shelved": False}),
+    "in_service":     ({"out_of_service": True},                 {"out_of_service": False}),
+}  # fmt: skip
+
+
+@dataclass(slots=True)
+class Alarm:
+    """Where one alarm of one asset stands."""
+
+    asset: str
+    alarm: str
+    model: str
+    priority: Priority
+    since: int
+    message: str = ""
+    action: str = ""
+    why: dict[str, Any] = field(default_factory=dict)
+    active: bool = False
+    acknowledged: bool = True
+    shelved: bool = False
+    suppressed: bool = False
+    out_of_service: bool = False
+    chattering: bool = False
+    shelved_until: int | None = None
+    #: The id of the event that last raised it.
+    event_id: int = 0
+    #: When, by the wall clock, it last began to wait for an operator, and how far it has escalated since.
+    waiting_since: int = 0
+    level: int = 0
+    #: Who last acted on it, and what they wrote.
+    user: str | None = None
+    note: str | None = None
+
+    @property
+    def state(self) -> State:
+        if self.out_of_service:
+            return State.OUT_OF_SERVICE
+        if self.shelved:
+            return State.SHELVED
+        if self.suppressed:
+            return State.SUPPRESSED
+        if self.active:
+            return State.ACKNOWLEDGED if self.acknowledged else State.UNACKNOWLEDGED
+        return State.NORMAL if self.acknowledged else State.CLEARED_UNACKNOWLEDGED
+
+    @property
+    def silenced(self) -> bool:
+        return self.out_of_service or self.shelved or self.suppressed
+
+    def allows(self, event: str) -> bool:
+        return all(getattr(self, fact) == value for fact, value in LIFE_CYCLE[event][0].items())
+
+    def apply(self, event: str, now: int) -> None:
+        was_silenced = self.silenced
+        for fact, value in LIFE_CYCLE[event][1].items():
+            setattr(self, fact, value)
+        woken = was_silenced and not self.silenced and self.active
+        if woken or event in ("raised", "unacknowledged"):
+            self.acknowledged, self.waiting_since, self.level = False, now, 0
+        elif event == "cleared" and (self.shelved or self.out_of_service):
+            self.acknowledged = True
+        if not self.shelved:
+            self.shelved_until = None
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "asset": self.asset,
+            "alarm": self.alarm,
+            "model": self.model,
+            "priority": self.priority,
+            "state": self.state.value,
+            "active": self.active,
+            "acknowledged": self.acknowledged,
+            "shelved": self.shelved,
+            "shelved_until": None if self.shelved_until is None else format_time(self.shelved_until),
+            "suppressed": self.suppressed,
+            "out_of_service": self.out_of_service,
+            "chattering": self.chattering,
+            "since": format_time(self.since),
+            "message": self.message,
+            "action": self.action,
+            "why": self.why,
+            "event_id": self.event_id,
+            "user": self.user,
+            "note": self.note,
+        }
