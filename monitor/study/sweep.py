@@ -38,6 +38,6 @@ def parse_sweep(text: str) -> tuple[str, list[float]]:
         return name.strip(), _values(given)
     except ValueError:
         raise HazmonError(
-            f"--sweep {excerpt(text)}: write NAME=1,2,5 or NAME=LOW:HIGH:COUNT, with 2 to {MOST_POINTS} points. "
-            "Add :log for equal ratios between ends above 0."
+            f"--sweep {excerpt(text)}: write NAME=1,2,5 or NAME=LOW:HIGH:COUNT, "
+            f"with 2 to {MOST_POINTS} points. Add :log for equal ratios between ends above 0."
         ) from None
