@@ -64,15 +64,18 @@ def _best_mixture(law: Lifetime, means: Floats, times: Floats) -> tuple[float, F
     rates = np.append(1 / means, 0)
     within = expm((np.diag(rates[:-1], 1) - np.diag(rates)) * times[:, None, None])[:, 0]
     ended = np.cumsum(within[:, :0:-1], axis=1)[:, ::-1]
-    scale = (law.cdf(times) * law.survival(times)) ** -0.5
+    # Points crowd at a sharp edge, which no ladder can follow, so each counts for the span that it covers.
+    spans = np.gradient(np.log(times))
+    scale = np.sqrt(spans / spans.mean() / (law.cdf(times) * law.survival(times)))
     first = np.cumsum(means)
     second = (first**2 + np.cumsum(means**2)) / (1 + law.variance)
-    held = np.array([1e4, 1e4, 30])
+    held = np.array([100, 100, 10])
     design = np.vstack(
         [ended * scale[:, None], np.array([np.ones(len(means)), first, second]) * held[:, None]]
     )
-    weights, misfit = nnls(design, np.append(law.cdf(times) * scale, held), maxiter=100 * len(means))
-    return float(misfit), weights
+    wanted = np.append(law.cdf(times) * scale, held)
+    weights = nnls(design, wanted, maxiter=100 * len(means))[0]
+    return float(np.linalg.norm(design @ weights - wanted)), weights
 
 
 @lru_cache(maxsize=1024)
