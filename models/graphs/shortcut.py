@@ -32,7 +32,9 @@ def _attempt(source: Ints, target: Ints, weight: Floats, leak: Floats, costs: Fl
     if np.abs(ahead).mean() < size / 20:
         factors = splu(matrix.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         return factors.solve(costs / total, "T")
-    wanted = TOLERANCE * float((costs / total).min())
+    wanted = (
+        TOLERANCE * float((costs / total).min()) * size**0.5 / 20
+    )  # the 2-norm of residuals well inside it
     return bicgstab(matrix, costs / total, rtol=0, atol=wanted, maxiter=200)[0]
 
 
