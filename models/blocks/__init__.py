@@ -1,0 +1,18 @@
+"""The kinds of indicator. Each module here is named for its key in a model file, and offers `SPEC`."""
+
+import functools
+import importlib
+import pkgutil
+
+from models.blocks.base import BlockSpec
+
+
+@functools.cache
+def kinds() -> tuple[str, ...]:
+    return tuple(module.name for module in pkgutil.iter_modules(__path__) if module.name != "base")
+
+
+def spec_of(kind: str) -> type[BlockSpec]:
+    """Imported on demand, so that a site pays only for the blocks that it uses."""
+    spec: type[BlockSpec] = importlib.import_module(f"{__name__}.{kind}").SPEC
+    return spec

@@ -1,0 +1,81 @@
+"""The interface that every block meets."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from models.arrays import Bools, Floats
+from models.document import Spec
+from models.errors import KeyPath
+from models.expressions import Expression, Scope
+from models.fields import expressions_in
+from models.frame import Frame
+from models.state import State
+
+#: A block's columns by output name. The name "" is the indicator's own value.
+Outputs = dict[str, Floats]
+
+
+class Block(ABC):
+    """A function of its inputs at the same row. Unknown inputs are NaN, and so are unknown outputs."""
+
+    #: The engine cuts batches to about this many rows, for a block whose working memory is large.
+    max_rows: int = 2**20
+
+    @abstractmethod
+    def evaluate(self, frame: Frame) -> Outputs:
+        """Each output, as a column or as one number for all rows."""
+
+    def explain(self, moments: Frame) -> list[dict[str, Any]]:
+        """What to add to the `why` of an alarm raised at each row. Keys get the indicator's name in front."""
+        return [{}] * moments.size
+
+
+class StatefulBlock(Block):
+    """A block with memory, all of which is in the `State` that it was built with.
+
+    `evaluate` sees each reading once and in order, and must give the same however they are cut into frames.
+    Between readings the engine holds its outputs, for as long as `known` allows.
+    """
+
+    #: Whether `evaluate` also wants the ticks between readings. A frame still ends each asset on a reading.
+    sees_ticks: ClassVar[bool] = False
+
+    def known(self, frame: Frame) -> Bools:
+        """The rows at which the inputs are known well enough for the outputs to stand."""
+        return np.ones(frame.size, np.bool_)
+
+    def settle(self) -> None:
+        """Called once a frame's alarms have been explained."""
+
+    def suppose(self, frame: Frame) -> Outputs:
+        """Outputs that would differ under the inputs of `frame`, which are imagined. Changes nothing."""
+        return {}
+
+    def relearn(self, slot: int) -> bool:
+        """Forget what was learned of an asset's normal. False for a block that learns nothing."""
+        return False
+
+
+class BlockSpec(Spec, ABC):
+    """A block as a model file writes it. Faults are SpecErrors, with paths relative to the block."""
+
+    kind: ClassVar[str]
+
+    def expressions(self) -> Iterator[tuple[KeyPath, Expression]]:
+        """Everything that it reads from the rest of the model."""
+        return expressions_in(self)
+
+    def outputs(self, scope: Scope) -> dict[str, tuple[str, ...] | None]:
+        """Each output's name, with its states if it is not a number. Checks what needs other names."""
+        return {"": None}
+
+    def warnings(self, scope: Scope) -> Iterator[tuple[KeyPath, str]]:
+        """What is legal but probably not meant, for `hazmon check`."""
+        return iter(())
+
+    @abstractmethod
+    def build(self, scope: Scope, state: State, key: str) -> Block:
+        """The block that runs live. Its arrays in `state` have keys that start with `key`."""

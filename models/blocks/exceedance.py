@@ -1,0 +1,75 @@
+"""The `exceedance` block: how possible, or how probable, it is that a load is over its limit."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from models.arrays import Floats
+from models.blocks.base import Block, BlockSpec, Outputs
+from models.errors import SpecError
+from models.expressions import Expression, Scope, parse
+from models.expressions.functions import phi
+from models.frame import Frame
+from models.state import State
+
+Shape = Literal["gaussian", "linear", "probability"]
+
+
+def exceedance(
+    load: Floats, load_spread: Floats, limit: Floats, limit_spread: Floats, shape: Shape, k: Floats
+) -> Floats:
+    """Spreads are half-widths for a possibility, and standard deviations for a probability."""
+    with np.errstate(all="ignore"):
+        spread = np.hypot(load_spread, limit_spread) if shape == "probability" else load_spread + limit_spread
+        spread = np.where((load_spread >= 0) & (limit_spread >= 0), spread, np.nan)
+        # With no spread at all, a load that touches its limit has reached it.
+        margin = np.where((limit == load) & (spread == 0), -np.inf, (limit - load) / spread)
+        if shape == "probability":
+            return phi(-margin)
+        # Past the limit the possibility stays 1: a larger excess must never look safer.
+        margin = np.maximum(margin, 0.0)
+        if shape == "linear":
+            return np.maximum(1.0 - margin, 0.0)
+        return np.exp(-np.where(k > 0, k, np.nan) * margin**2)
+
+
+class ExceedanceSpec(BlockSpec):
+    kind: ClassVar[str] = "exceedance"
+
+    load: Expression
+    load_spread: Expression = parse(0)
+    limit: Expression
+    limit_spread: Expression = parse(0)
+    shape: Shape = "gaussian"
+    k: Expression = parse(4.5)
+
+    def outputs(self, scope: Scope) -> dict[str, tuple[str, ...] | None]:
+        for path, expression in self.expressions():
+            if scope.compile(expression).states:
+                raise SpecError("must be a number, not a state.", *path)
+        for key in ("load_spread", "limit_spread"):
+            if scope.number(getattr(self, key)) < 0:
+                raise SpecError("a spread cannot be negative.", key)
+        if scope.number(self.k) <= 0:
+            raise SpecError("must be above 0.", "k")
+        return {"": None}
+
+    def build(self, scope: Scope, state: State, key: str) -> Block:
+        return _Exceedance(self)
+
+
+@dataclass(frozen=True)
+class _Exceedance(Block):
+    spec: ExceedanceSpec
+
+    def evaluate(self, frame: Frame) -> Outputs:
+        spec, value = self.spec, frame.value
+        load, limit = (
+            (value(spec.load), value(spec.load_spread)),
+            (value(spec.limit), value(spec.limit_spread)),
+        )
+        return {"": exceedance(*load, *limit, spec.shape, value(spec.k))}
+
+
+SPEC = ExceedanceSpec

@@ -1,0 +1,156 @@
+"""The live filter: predict over each gap, weigh the evidence, rule out the silent states, and forecast."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Bools, Floats, Ints
+from models.blocks.base import Outputs, StatefulBlock
+from models.blocks.markov.chain import Chain
+from models.blocks.markov.evidence import Evidence
+from models.blocks.markov.explain import Trail, likeliest_route
+from models.blocks.markov.matrices import weighted
+from models.blocks.markov.scan import scan
+from models.blocks.markov.spec import MarkovSpec
+from models.expressions import Scope
+from models.frame import Frame
+from models.state import State
+from models.times import NEVER, parse_duration
+
+
+class Filter(StatefulBlock):
+    """A reading rules out the silent stages, so the belief that is kept covers only the *sending* ones."""
+
+    def __init__(self, spec: MarkovSpec, scope: Scope, state: State, key: str) -> None:
+        self._chain = chain = Chain(spec, scope)
+        self._name = key.rpartition("/")[2]
+        self._states = list(spec.states)
+        self._horizons = {f"hazard_{horizon}": parse_duration(horizon) for horizon in spec.horizons}
+        silent = np.array([entry.silent for entry in spec.states.values()])
+        self._sending = ~silent[chain.state_of]
+        self._safe = np.array([entry.class_ != "hazardous" for entry in spec.states.values()])[chain.state_of]
+        # Belief can pass through a silent stage during a gap only if there is a way out of it.
+        self._passable = self._sending.copy()
+        self._passable[[source for source, target in chain.edges if source != target]] = True
+        self._speakers = np.flatnonzero(~silent)
+        self._speaker_of: Ints = np.searchsorted(self._speakers, chain.state_of[self._sending])
+        self.max_rows = max(8, 2**20 // len(chain.stages) ** 2)
+
+        # An edit that changes the stages starts the filter afresh; one that changes only numbers does not.
+        key = f"{key}/{[name for name, sends in zip(chain.stages, self._sending, strict=True) if sends]}"
+        self._log_belief = state.floats(f"{key}/log_belief", shape=(len(self._speaker_of),))
+        self._began, self._time = state.ints(f"{key}/began", NEVER), state.ints(f"{key}/time", NEVER)
+        self._weights = state.floats(f"{key}/weights{chain.edges}", shape=(len(chain.edges),))
+        self._evidence = Evidence(spec, scope, state, key)
+        self._trail = Trail(self._evidence, state, key)
+
+    def known(self, frame: Frame) -> Bools:
+        return self._evidence.known(frame)
+
+    def evaluate(self, frame: Frame) -> Outputs:
+        slots = frame.slots
+        log_start = self._log_belief[slots].T
+        if (new := self._began[slots] == NEVER).any():
+            rows = frame.first[new]
+            start = self._chain.start(frame.take(rows))[self._sending]
+            start = np.where(start.sum(axis=0) > 0, start, 1.0)
+            log_start[:, new] = np.log(start / start.sum(axis=0))
+            self._began[slots[new]] = self._time[slots[new]] = frame.time[rows]
+
+        weights, earlier = self._rates(frame)
+        heard = self._evidence.hear(frame)
+        staged = len(self._speaker_of) > len(self._speakers)
+        log_likelihood = heard.log_likelihood[self._speaker_of] if staged else heard.log_likelihood
+        belief, log_end = scan(frame, log_start, self._moves(frame, earlier), log_likelihood)
+        self._log_belief[slots] = log_end.T
+        self._time[slots] = frame.time[frame.last]
+
+        by_state = self._by_state(belief)
+        self._trail.note(frame, by_state - frame.previous(by_state, self._by_state(np.exp(log_start))), heard)
+        outputs = {f"p_{name}": np.asarray(0.0) for name in self._states}
+        outputs |= {f"p_{self._states[i]}": p for i, p in zip(self._speakers, by_state, strict=True)}
+        return {**outputs, "state": self._likeliest(by_state), **self._forecast(belief, weights)}
+
+    def _by_state(self, belief: Floats) -> Floats:
+        if len(belief) == len(self._speakers):
+            return belief
+        return np.array([belief[self._speaker_of == i].sum(axis=0) for i in range(len(self._speakers))])
+
+    def _likeliest(self, by_state: Floats) -> Floats:
+        # argmax along the first axis is several times slower than this.
+        best, state = by_state[0], np.full(by_state.shape[1], float(self._speakers[0]))
+        for i, p in zip(self._speakers[1:], by_state[1:], strict=True):
+            state = np.maximum(state, (p > best) * float(i))
+            best = np.maximum(best, p)
+        return state
+
+    def _rates(self, frame: Frame) -> tuple[Floats, Floats]:
+        """The last known weights at each row, and at the start of the gap before it."""
+        weights, before = self._chain.weights(frame), self._weights[frame.slots].T
+        if weights.shape[1] == 1 and (before == weights).all():
+            return weights, weights
+        weights = np.array(np.broadcast_to(weights, (len(weights), frame.size)))
+        for row, carry in zip(weights, before, strict=True):
+            row[:] = frame.hold(row, ~np.isnan(row), carry)
+        self._weights[frame.slots] = weights.take(frame.last, axis=1).T
+        return weights, frame.previous(weights, np.nan_to_num(before))
+
+    def _moves(self, frame: Frame, weights: Floats) -> Floats:
+        began = frame.spread(self._began[frame.slots])
+        start = frame.previous(frame.time, self._time[frame.slots]) - began
+        moves = self._chain.moves(
+            np.where(weights > 0, weights, 0.0), self._passable, start, frame.time - began
+        )
+        sending = np.flatnonzero(self._sending[self._passable])
+        if len(sending) < len(moves):
+            moves = moves[np.ix_(sending, sending)]
+        elif moves[:, -1].max() < 0.5:
+            return moves[:, :-1]
+        moves = moves[:, : len(sending)].copy()
+        # After a very long gap the asset "must" have fallen silent, yet here it is: leave its belief as it was.
+        for i, row in enumerate(moves):
+            row[i] += 1e-300 * (row.sum(axis=0) < 1e-300)
+        return moves
+
+    def _forecast(self, belief: Floats, weights: Floats) -> Outputs:
+        safe = self._safe[self._sending]
+        now = np.minimum(belief[~safe].sum(axis=0), 1.0)
+        ahead = np.zeros((len(self._horizons) + 1, len(now)))
+        if self._safe.all():
+            ahead[-1] = np.inf
+        elif safe.any():
+            from_each = self._chain.forecasts(
+                np.where(weights > 0, weights, 0.0), self._safe, [*self._horizons.values()]
+            )
+            for p, stage in zip(belief[safe], np.flatnonzero(self._sending[self._safe]), strict=True):
+                ahead[:-1] += p * from_each[:-1, stage]
+                ahead[-1] += weighted(p, from_each[-1, stage])
+        ahead[:-1] = np.minimum(ahead[:-1] + now, 1.0)
+        if (unknown := np.isnan(weights).any(axis=0)).any():
+            ahead = np.where(unknown, np.nan, ahead)
+        return {"hazard_now": now, **dict(zip([*self._horizons, "time_to_hazard"], ahead, strict=True))}
+
+    def suppose(self, frame: Frame) -> Outputs:
+        weights = self._chain.weights(frame)
+        weights = np.where(np.isnan(weights), self._weights[frame.slot].T, weights)
+        return self._forecast(np.exp(self._log_belief[frame.slot].T), weights)
+
+    def settle(self) -> None:
+        self._trail.settle()
+
+    def explain(self, moments: Frame) -> list[dict[str, Any]]:
+        state = np.asarray(moments.columns[f"{self._name}.state"])
+        speaker = np.where(np.isnan(state), np.nan, np.searchsorted(self._speakers, state))
+        weights = np.broadcast_to(self._chain.weights(moments), (len(self._chain.edges), moments.size))
+        found = zip(self._trail.movers(moments, speaker), state.tolist(), weights.T.tolist(), strict=True)
+        return [self._reasons(*moment) for moment in found]
+
+    def _reasons(self, readings: list[dict[str, Any]], state: float, weights: list[float]) -> dict[str, Any]:
+        reasons: dict[str, Any] = {"readings": readings} if readings else {}
+        if state >= 0:
+            state_of = self._chain.state_of.tolist()
+            route = likeliest_route(self._chain.edges, weights, state_of.index(int(state)), ~self._safe)
+            if route:
+                reasons["route"] = [self._states[i] for i, _ in itertools.groupby(state_of[s] for s in route)]
+        return reasons

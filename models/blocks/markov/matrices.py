@@ -1,0 +1,111 @@
+"""Many small non-negative matrices at once.
+
+Arrays are (from, to, row), so that NumPy's inner loops run along the rows. Nothing is subtracted from a
+probability, and so one of 1e-12 is as exact as one of 0.5.
+
+*Moves* are (m, m + 1, rows): rates or probabilities among m states, and in the last column into a sink.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from models.arrays import Floats
+
+#: The longest step of the series, in expected jumps: its ninth term is then under 1e-13 of the sum.
+_SHORT = 0.125
+#: Above this many states BLAS, one matrix at a time, beats loops along the rows.
+_SMALL = 7
+
+
+def product(a: Floats, b: Floats) -> Floats:
+    if len(b) <= _SMALL and a.shape[2] > 8:
+        return np.asarray(np.einsum("ikr,kjr->ijr", a, b))
+    left, right = (np.ascontiguousarray(x.transpose(2, 0, 1)) for x in (a, b))
+    return np.asarray(left @ right).transpose(1, 2, 0)
+
+
+def then(first: Floats, second: Floats) -> Floats:
+    """The moves of one step and then another."""
+    both = product(first[:, :-1], second)
+    both[:, -1] += first[:, -1]
+    return both
+
+
+def exponential(rates: Floats, span: Floats) -> Floats:
+    """Moves over each row's `span`, by uniformisation and squaring. The diagonal of `rates` is 0."""
+    m = len(rates)
+    diagonal = np.arange(m)
+    leaving = rates.sum(axis=1)
+    fastest = leaving.max(axis=0)
+    halvings = np.maximum(np.frexp(fastest * span / _SHORT)[1], 0)
+    step = np.ldexp(span, -halvings)
+    jumps = rates * step
+    jumps[diagonal, diagonal] = (fastest - leaving) * step
+    expected = fastest * step
+
+    # Horner's rule. A state that is d moves away first shows in term d, and needs as many terms after that.
+    moves = np.zeros_like(jumps)
+    moves[diagonal, diagonal] = 1.0
+    sink = np.ones_like(expected)
+    among, into_sink = jumps[:, :-1], jumps[:, -1]
+    for term in range(min(m, 12) + 7, 0, -1):
+        moves = product(among, moves)
+        moves[:, -1] += into_sink * sink
+        moves *= 1.0 / term
+        for i in range(m):
+            moves[i, i] += 1.0
+        sink = 1.0 + sink * expected / term
+    moves /= sink
+
+    for done in range(int(halvings.max(initial=0))):
+        unfinished = halvings > done
+        if 4 * np.count_nonzero(unfinished) > len(unfinished):
+            np.copyto(moves, _squared(moves, done), where=unfinished)
+        else:
+            moves[:, :, unfinished] = _squared(moves.compress(unfinished, axis=2), done)
+    return moves
+
+
+def _squared(moves: Floats, done: int) -> Floats:
+    twice = then(moves, moves)
+    # Squaring doubles the error in each row's sum, so it is put back to 1 before that can matter.
+    if done % 4 == 3:
+        twice /= twice.sum(axis=1, keepdims=True)
+    return twice
+
+
+def weighted(weights: Floats, values: Floats) -> Floats:
+    """`weights * values`, where no weight on an infinite value is 0."""
+    return np.where(weights > 0, weights * values, 0.0)
+
+
+def time_to_sink(rates: Floats) -> Floats:
+    """The mean time from each state, by Grassmann-Taksar-Heyman elimination; infinite if it may never come."""
+    m = len(rates)
+    among, into_sink = rates[:, :-1].copy(), rates[:, -1].copy()
+    times = np.ones_like(into_sink)
+    for k in range(m - 1, -1, -1):
+        leaving = into_sink[k] + among[k, :k].sum(axis=0)
+        times[k] /= leaving
+        # A state with no way out keeps whoever enters it: for the states before it, it is one more sink.
+        trapped = leaving == 0
+        leaving += trapped
+        among[k, :k] /= leaving
+        entering = among[:k, k]
+        times[:k] += weighted(entering, times[k])
+        into_sink[:k] += entering * (into_sink[k] / leaving + trapped)
+        among[:k, :k] += entering[:, None] * among[k, :k]
+    for k in range(1, m):
+        times[k] += weighted(among[k, :k], times[:k]).sum(axis=0)
+    return times
+
+
+def by_runs(compute: Callable[[Floats], Floats], inputs: Floats) -> Floats:
+    """`compute(inputs)`, done only once for neighbouring rows that are alike, as with steady rates and gaps."""
+    rows = inputs.shape[1]
+    starts = np.append(0, np.flatnonzero((inputs[:, 1:] != inputs[:, :-1]).any(axis=0)) + 1)
+    if 2 * len(starts) > rows:
+        return compute(inputs)
+    result = compute(inputs.take(starts, axis=1))
+    return result if len(starts) == 1 else np.repeat(result, np.diff(starts, append=rows), axis=-1)

@@ -1,0 +1,142 @@
+"""Everything that the engine remembers: named arrays with one entry for each asset.
+
+A key says what its array means, so an edited model restores exactly those that it left unchanged.
+Keys are part of the stored format: changing one loses that state at an upgrade.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Floats, Ints
+from models.segments import ranks
+
+T = TypeVar("T", bound=np.generic)
+Arrays = dict[str, NDArray[Any]]
+
+
+class Snapshot(NamedTuple):
+    """The state of some assets of one model. It holds plain numeric arrays, and shares none."""
+
+    names: list[str]
+    arrays: Arrays
+
+
+class Cell(Generic[T]):
+    """A value of fixed shape for each asset, indexed by slot."""
+
+    __slots__ = ("data", "fill")
+
+    def __init__(self, fill: Any, dtype: type[T], shape: tuple[int, ...]) -> None:
+        self.fill = fill
+        self.data: NDArray[T] = np.empty((0, *shape), dtype)
+
+    def __getitem__(self, slots: Any) -> NDArray[T]:
+        return self.data[slots]  # type: ignore[no-any-return]
+
+    def __setitem__(self, slots: Any, values: Any) -> None:
+        self.data[slots] = values
+
+
+class History:
+    """A series of timed samples of any length for each asset, packed end to end in one pool."""
+
+    def __init__(self, start: Cell[np.int64], count: Cell[np.int64], width: int) -> None:
+        self._start, self.count = start, count
+        self._times = np.empty(0, np.int64)
+        self._values = np.empty((width, 0))
+        self._used = 0
+        self.assets = 0
+
+    def read(self, slots: Ints) -> tuple[Ints, Ints, Floats]:
+        """How many samples each asset has, and all their times and values, asset after asset."""
+        counts = self.count[slots]
+        places = np.repeat(self._start[slots], counts) + ranks(counts)
+        return counts, self._times[places], self._values.take(places, axis=1)
+
+    def write(self, slots: Ints, counts: Ints, times: Ints, values: Floats) -> None:
+        """Replace these assets' samples."""
+        if self._used + len(times) > len(self._times):
+            self.count[slots] = 0
+            self._repack(len(times))
+        end = self._used + len(times)
+        self._times[self._used : end] = times
+        self._values[:, self._used : end] = values
+        self._start[slots] = self._used + np.cumsum(counts) - counts
+        self.count[slots] = counts
+        self._used = end
+
+    def _repack(self, extra: int) -> None:
+        everyone = np.arange(self.assets)
+        counts, times, values = self.read(everyone)
+        room = 2 * (len(times) + extra) + self.assets + 1024
+        self._times, self._values, self._used = np.empty(room, np.int64), np.empty((len(values), room)), 0
+        self.write(everyone, counts, times, values)
+
+
+class State:
+    def __init__(self) -> None:
+        self.size = 0
+        self._capacity = 0
+        self._cells: list[Cell[Any]] = []
+        self._saved: dict[str, Cell[Any]] = {}
+        self._histories: dict[str, History] = {}
+
+    def cell(self, key: str | None, fill: Any, dtype: type[T], shape: tuple[int, ...] = ()) -> Cell[T]:
+        """A new array whose entries start as `fill`. One without a key is never saved."""
+        cell = Cell(fill, dtype, shape)
+        cell.data = np.empty((self._capacity, *shape), dtype)
+        cell[: self.size] = fill
+        self._cells.append(cell)
+        if key is not None:
+            assert key not in self._saved, key
+            self._saved[key] = cell
+        return cell
+
+    def floats(self, key: str | None, fill: float = np.nan, shape: tuple[int, ...] = ()) -> Cell[np.float64]:
+        return self.cell(key, fill, np.float64, shape)
+
+    def ints(self, key: str | None, fill: int = 0) -> Cell[np.int64]:
+        return self.cell(key, fill, np.int64)
+
+    def flags(self, key: str | None) -> Cell[np.bool_]:
+        return self.cell(key, False, np.bool_)
+
+    def history(self, key: str, width: int) -> History:
+        self._histories[key] = History(self.ints(None), self.ints(None), width)
+        return self._histories[key]
+
+    def resize(self, size: int) -> None:
+        """Hold this many assets. New ones start from each array's fill."""
+        if size > self._capacity:
+            self._capacity = max(size, 2 * self._capacity, 16)
+            for cell in self._cells:
+                old, cell.data = cell.data, np.empty((self._capacity, *cell.data.shape[1:]), cell.data.dtype)
+                cell[: self.size] = old[: self.size]
+        for cell in self._cells:
+            cell[self.size : size] = cell.fill
+        for history in self._histories.values():
+            history.assets = size
+        self.size = size
+
+    def move(self, source: int, target: int) -> None:
+        for cell in self._cells:
+            cell[target] = cell[source]
+
+    def save(self, slots: Ints) -> Arrays:
+        arrays = {key: cell[slots] for key, cell in self._saved.items()}
+        for key, history in self._histories.items():
+            arrays[f"{key}/counts"], arrays[f"{key}/times"], arrays[f"{key}/values"] = history.read(slots)
+        return arrays
+
+    def restore(self, slots: Ints, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """Put saved arrays back. What they lack, or hold in another shape, starts afresh."""
+        for key, cell in self._saved.items():
+            fits = key in arrays and arrays[key].shape[1:] == cell.data.shape[1:]
+            cell[slots] = arrays[key] if fits else cell.fill
+        for key, history in self._histories.items():
+            history.count[slots] = 0
+            if f"{key}/counts" in arrays:
+                history.write(slots, *(arrays[f"{key}/{part}"] for part in ("counts", "times", "values")))

@@ -1,0 +1,87 @@
+"""The `why` of an alarm: the values that its conditions read, and what the blocks behind them have to add."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from models.alarms import AlarmSpec
+from models.arrays import Bools, Floats, Ints
+from models.blocks.base import Block
+from models.expressions import Columns
+from models.frame import Frame, LazyColumns
+from models.model import Model
+from monitor.engine.clocks import Clocks
+from monitor.engine.program import Program
+
+Value = float | str | None
+
+
+def plain(column: Floats, states: tuple[str, ...] | None) -> list[Value]:
+    """A column as JSON holds it: states by name, and None for what is unknown or infinite."""
+    if states:
+        return [states[int(code)] if code >= 0 else None for code in column.tolist()]
+    return [value if math.isfinite(value) else None for value in column.tolist()]
+
+
+class Reasons:
+    def __init__(
+        self, model: Model, program: Program, clocks: Clocks, parameters: Callable[[Ints], Columns]
+    ) -> None:
+        self._model, self._program, self._clocks, self._parameters = model, program, clocks, parameters
+        self._plans: dict[int, tuple[list[str], list[str]]] = {}
+
+    def standing(self, slots: Ints) -> Frame:
+        """A row for each of these assets, as things stand."""
+        shown, parameters = self._program.shown, self._parameters(slots)
+        columns = LazyColumns(
+            {**shown, **parameters}, lambda name: shown[name][slots] if name in shown else parameters[name]
+        )
+        nothing = np.zeros(len(slots), np.bool_)
+        fresh = dict.fromkeys(self._model.signals, nothing)
+        return Frame(
+            self._model.scope,
+            slots,
+            self._clocks.time[slots],
+            self._clocks.serial[slots],
+            nothing,
+            columns,
+            fresh,
+        )
+
+    def of(self, spec: AlarmSpec, moments: Frame, raised: Bools) -> list[dict[str, Any]]:
+        names, explainers = self._plans.get(id(spec)) or self._plans.setdefault(id(spec), self._plan(spec))
+        columns = [
+            plain(np.broadcast_to(moments.columns[n], moments.size), self._program.states.get(n))
+            for n in names
+        ]
+        whys: list[dict[str, Any]] = [
+            dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)
+        ]
+        whys = whys or [{} for _ in range(moments.size)]
+        if explainers and len(rows := np.flatnonzero(raised)):
+            for name in explainers:
+                for row, more in zip(
+                    rows.tolist(), self._program.blocks[name].explain(moments.take(rows)), strict=True
+                ):
+                    whys[row].update({f"{name}.{key}": value for key, value in more.items()})
+        return whys
+
+    def _plan(self, spec: AlarmSpec) -> tuple[list[str], list[str]]:
+        """The columns to quote, and the indicators to ask: those read directly or through plain expressions."""
+        scope, indicators = self._model.scope, self._model.indicators
+        conditions = [c for c in (spec.when, spec.clear, spec.suppress_when) if c]
+        names = list(
+            dict.fromkeys(name for condition in conditions for name in scope.compile(condition).reads)
+        )
+        waiting, behind = list(spec.when.names), {}
+        while waiting:
+            name = waiting.pop(0).partition(".")[0]
+            if name in indicators and name not in behind:
+                behind[name] = type(self._program.blocks[name]).explain is not Block.explain
+                if not behind[name]:
+                    waiting += [
+                        used for _, expression in indicators[name].expressions() for used in expression.names
+                    ]
+        return names, [name for name, explains in behind.items() if explains]
