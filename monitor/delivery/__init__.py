@@ -1,0 +1,1 @@
+"""Getting events and values out to other systems, each at its own pace."""

@@ -1,0 +1,83 @@
+"""All of a site's outputs, each in its own task, so that none can delay an alarm or another output."""
+
+import asyncio
+from pathlib import Path
+
+from models.names import OWN_ASSET
+from monitor.delivery.alerts import AlertmanagerReceiver
+from monitor.delivery.clock import now, repeat
+from monitor.delivery.courier import TROUBLE_PREFIX, Connection, Courier, Receiver
+from monitor.delivery.metrics import Metrics
+from monitor.delivery.people import NotifyReceiver
+from monitor.delivery.routing import audiences, escalations
+from monitor.delivery.spec import (
+    AlertmanagerSpec,
+    HeartbeatSpec,
+    InfluxSpec,
+    NotifySpec,
+    OutputsSpec,
+    Target,
+    WebhookSpec,
+)
+from monitor.delivery.time_series import EventPoints, TimeSeries
+from monitor.delivery.webhooks import HeartbeatReceiver, WebhookReceiver
+from monitor.service import Link, Outlet
+
+#: InfluxDB has two connections: events come from the history, and these points from the spool.
+POINTS = "influxdb_points"
+
+
+class Outputs:
+    def __init__(self, spec: OutputsSpec, outlet: Outlet, data_dir: Path, metrics: Metrics) -> None:
+        self._outlet = outlet
+        self._metrics = metrics
+        targets = spec.targets()
+        self._audiences = audiences(targets, outlet)
+        cursors = outlet.open_cursors(list(targets))
+        self._senders: dict[str, Courier | TimeSeries] = {
+            name: Courier(
+                self._receiver(name, target), Connection(name, outlet, metrics), outlet, cursors[name]
+            )
+            for name, target in targets.items()
+        }
+        if spec.influxdb:
+            connection = Connection(POINTS, outlet, metrics)
+            self._senders[POINTS] = TimeSeries(spec.influxdb, connection, outlet, data_dir, metrics)
+
+    def _receiver(self, name: str, target: Target) -> Receiver:
+        match target:
+            case WebhookSpec():
+                return WebhookReceiver(target, self._audiences[name])
+            case AlertmanagerSpec():
+                return AlertmanagerReceiver(target, self._audiences[name])
+            case NotifySpec():
+                return NotifyReceiver(target, self._audiences[name])
+            case HeartbeatSpec():
+                return HeartbeatReceiver(target, self._outlet)
+        assert isinstance(target, InfluxSpec)
+        return EventPoints(target, self._outlet)
+
+    def links(self) -> dict[str, Link]:
+        return {name: sender.link() for name, sender in self._senders.items()}
+
+    async def run(self) -> None:
+        """Until cancelled."""
+        async with asyncio.TaskGroup() as tasks:
+            for name, sender in self._senders.items():
+                tasks.create_task(sender.run(), name=name)
+            tasks.create_task(repeat(self._metrics.count_events, 0.1))
+            tasks.create_task(repeat(self._clear_departed, 3600))
+            if waits := [each.route.escalate_after or 0 for each in self._audiences.values() if each.level]:
+                tasks.create_task(repeat(self._escalate, min(max(min(waits) / 10, 0.1), 2.0)))
+
+    async def _escalate(self) -> None:
+        among = list(self._audiences.values())
+        for alarm, level in list(escalations(await self._outlet.alarms(), among, now())):
+            self._outlet.escalate(alarm.asset, alarm.alarm, level)
+
+    async def _clear_departed(self) -> None:
+        """A receiver that was taken out of the site file is no longer a trouble."""
+        for alarm in await self._outlet.alarms():
+            name = alarm.alarm.removeprefix(TROUBLE_PREFIX)
+            if alarm.asset == OWN_ASSET and name != alarm.alarm and name not in self._senders:
+                self._outlet.trouble(alarm.alarm, None)
