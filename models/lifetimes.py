@@ -96,7 +96,7 @@ class Gamma(Lifetime):
         z, special = _floats(score), _special()
         tail = special.ndtr(-np.abs(z))
         low, high = special.gammaincinv(self.shape, tail), special.gammainccinv(self.shape, tail)
-        return np.where(z < 0, low, high) / self.rate
+        return _floats(np.where(z < 0, low, high) / self.rate)
 
     def stretched(self, factor: float) -> "Gamma":
         return Gamma(self.shape, self.rate / factor)

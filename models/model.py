@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -19,6 +19,9 @@ from models.expressions.syntax import KEYWORDS
 from models.fields import Label, expressions_in
 from models.parameters import in_order, overridden, resolve
 from models.signals import SignalSpec
+
+if TYPE_CHECKING:
+    from models.network import NetworkSpec
 
 #: Fields of a reading on the wire, and columns of a log.
 RESERVED = ("time", "asset", "model")
@@ -62,7 +65,7 @@ class Model:
     alarms: dict[str, AlarmTexts]
     tests: list[Case]
     #: What joins the state graphs in a simulation, as written. The simulator checks it.
-    network: dict[str, Any] | None = None
+    network: "NetworkSpec | None" = None
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -128,7 +131,7 @@ def compile_model(document: Document, overrides: Mapping[str, object] | None = N
         order=order,
         outputs={output: states for name in indicators for output, states in declared[name].items()},
         units=units,
-        network=file.network,
+        network=None if file.network is None else _read_network(document, indicators, scope),
         alarms=_read_alarms(document, file, scope),
         # A test's times may use parameters without making them the same for every asset.
         tests=[
@@ -188,6 +191,15 @@ def _declare(
     shared = frozenset(sources)
     scope.symbols.update({output: Symbol(states, shared) for output, states in outputs.items()})
     return outputs
+
+
+def _read_network(document: Document, indicators: Mapping[str, BlockSpec], scope: Scope) -> "NetworkSpec":
+    from models.network import NetworkSpec
+
+    network = document.validate(NetworkSpec, "network")
+    with document.locating("network"):
+        network.check(indicators, scope.parameters)
+    return network
 
 
 def _read_alarms(document: Document, file: _File, scope: Scope) -> dict[str, AlarmTexts]:

@@ -1,9 +1,9 @@
 """Linear equations of a chain that leaks, solved without subtraction (Grassmann, Taksar and Heyman).
 
 The matrix is D − W, where W holds the weights of the moves between different states and D each state's
-total weight, its leak included. Removing a state reroutes the moves through it, which only adds and multiplies,
-and each pivot is summed afresh from what leaves the state. So every result keeps its relative accuracy,
-however far apart the weights are.
+total weight, its leak included. Removing a state reroutes the moves through it, which only adds and
+multiplies, and each pivot is summed afresh from what leaves the state. So every result keeps its relative
+accuracy, however far apart the weights are.
 
 Many states that do not touch each other are removed at once while the graph is sparse, and what is left
 is removed in dense blocks.

@@ -12,27 +12,8 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from models.arrays import Bools, Floats, Ints
 from models.graphs import race
+from models.graphs.parts import Move, State
 from models.lifetimes import Constant, Lifetime, exponential, is_exponential
-
-
-class State(NamedTuple):
-    name: str
-    kind: str = "ok"
-    #: What it delivers, for efficiency retention. Left out, that is 1 while up and 0 while down.
-    output: float | None = None
-
-
-class Move(NamedTuple):
-    """With a `probability` it is chosen on entering its source, and made after `law` or one step.
-
-    Without, it races the other moves of its source, and `law` or `rate` is its clock.
-    """
-
-    source: int
-    target: int
-    rate: float = 0.0
-    probability: float | None = None
-    law: Lifetime | None = None
 
 
 class Kernel(NamedTuple):
@@ -63,7 +44,7 @@ def reachable(source: Ints, target: Ints, start: Bools) -> Bools:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Moves are columns. A move's `weight` is its probability if `chosen`, else its rate, or 1 beside a law."""
+    """Moves are columns. `weight` is its probability if `chosen`, else its rate, or 1 beside a law."""
 
     states: Sequence[State]
     initial: Floats
@@ -83,7 +64,8 @@ class Graph:
         step: float | None = None,
     ) -> "Graph":
         """Moves that cannot happen are left out. The probabilities out of a state must add up to 1."""
-        rows, laws = [], {}
+        rows: list[tuple[int, int, float, bool]] = []
+        laws = {}
         for source, target, rate, probability, law in moves:
             if probability is None and law and is_exponential(law):
                 rate, law = 1 / law.mean, None

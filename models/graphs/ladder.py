@@ -93,7 +93,7 @@ def _fit(law: Lifetime, stages: int) -> Ladder:
 
 
 def ladder(law: Lifetime, stages: int) -> Ladder:
-    """The nearest ladder of `stages` stages. Its mean is exact, and so is all of an Erlang law that fits in it."""
+    """The nearest ladder of `stages` stages. Its mean is exact, as is an Erlang law that fits in it."""
     # A fit takes a tenth of a second, so laws that differ only in scale or in the fourth digit share one.
     unit: Any = law.stretched(1 / law.mean)
     rounded = [float(f"{value:.3g}") for value in astuple(unit)]

@@ -1,6 +1,6 @@
 """Where a graph spends its time in the long run, and how often it crosses into a set of states."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -14,21 +14,14 @@ from models.graphs.graph import Graph, reachable
 _ENDING = 1e-250
 
 
-@dataclass(frozen=True, slots=True)
-class Cycle:
-    """The alternation between a set of states and the rest. Without crossings its times are NaN."""
+class Cycle(NamedTuple):
+    """Going in and out of a set of states. Its times are NaN unless every run keeps it up."""
 
     share_outside: float
     share_inside: float
     frequency: float
-
-    @property
-    def time_outside(self) -> float:
-        return self.share_outside / self.frequency if self.frequency else np.nan
-
-    @property
-    def time_inside(self) -> float:
-        return self.share_inside / self.frequency if self.frequency else np.nan
+    time_outside: float = np.nan
+    time_inside: float = np.nan
 
 
 class LongRun:
@@ -41,6 +34,7 @@ class LongRun:
         links = graph.matrix(chance)
         links.eliminate_zeros()
         _, group = connected_components(links, connection="strong")
+        self._group = group
         self.reached = reachable(source, target, graph.initial > 0)
         #: The states that a run, once there, keeps coming back to.
         self.recurrent = self.reached & ~np.isin(group, group[source[group[source] != group[target]]])
@@ -67,4 +61,8 @@ class LongRun:
         return np.bincount(graph.target, flows, len(graph)).astype(np.float64)
 
     def cycle(self, states: Bools) -> Cycle:
-        return Cycle(self.share(~states), self.share(states), float(self.crossings(states).sum()))
+        outside, inside, entries = self.share(~states), self.share(states), self.crossings(states)
+        frequency = float(entries.sum())
+        if len(set(self._group[entries > 0].tolist())) < self.closed_sets:
+            return Cycle(outside, inside, frequency)
+        return Cycle(outside, inside, frequency, outside / frequency, inside / frequency)

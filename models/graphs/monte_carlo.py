@@ -16,14 +16,19 @@ _ROUND = 1000
 
 class TooManyMovesError(HazmonError):
     def __init__(self) -> None:
-        super().__init__(f"a run takes more than {MOST_MOVES:,} moves")
+        super().__init__("the runs take too many moves")
 
 
 class Budget:
     """Stops an experiment on a rare event, which could otherwise go on for years."""
 
     def __init__(self, runs: int) -> None:
-        self._left = MOST_MOVES * max(runs, 10 * _ROUND)
+        self._runs, self._left = runs, MOST_MOVES * max(runs, 10 * _ROUND)
+
+    def expect(self, moves_a_run: float) -> None:
+        """Refuse at once what is bound to fail. The longest run makes about ten times the mean."""
+        if not moves_a_run * (self._runs + 10 * _ROUND) <= self._left:
+            raise TooManyMovesError
 
     def spend(self, moves: int) -> None:
         self._left -= moves + _ROUND
@@ -77,7 +82,7 @@ class Cycles(NamedTuple):
 
 
 def cycles(walker: Walker, runs: int, failure: int) -> Cycles:
-    """From one failure into the state `failure` to the next. Such cycles are independent and need no warm-up."""
+    """From one failure into the state `failure` to the next. These are independent and need no warm-up."""
     graph, budget = walker.graph, Budget(runs)
     found = Cycles(*np.zeros((4, runs)))
     states, going = np.full(runs, failure), np.arange(runs)

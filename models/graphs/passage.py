@@ -129,6 +129,6 @@ class Passage:
         """The probability that each state of the goal is the first one reached."""
         graph = self.graph
         if self.goal.sum() == 1:
-            return self.goal * self.probability
+            return np.where(self.goal, self.probability, 0.0)
         arrivals = np.bincount(graph.target, self.visits[graph.source] * graph.kernel.probability, len(graph))
-        return np.where(self.goal, graph.initial + arrivals, 0.0)
+        return np.asarray((graph.initial + arrivals) * self.goal)

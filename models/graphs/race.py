@@ -38,7 +38,7 @@ def _panel_ends(clocks: Clocks, further: Floats) -> Floats:
 
 
 def rings(clocks: Clocks, further_ends: Floats | None = None) -> Rings:
-    """Gaussian quadrature of the race, exact to rounding for functions that are smooth between `further_ends`."""
+    """Gaussian quadrature, exact to rounding for functions that are smooth between `further_ends`."""
     ends = _panel_ends(clocks, np.empty(0) if further_ends is None else further_ends)
     halves = np.diff(ends)[:, None] / 2
     inner = (ends[:-1, None] + halves * (1 + _POINTS)).ravel()

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.graphs.graph import Graph, State
+from models.graphs.graph import Graph
 from models.graphs.long_run import LongRun
+from models.graphs.parts import State
 from models.graphs.transient import course
 from models.lifetimes import Uniform
 
@@ -31,8 +32,8 @@ def operational_readiness(long_run: LongRun, further: float) -> float:
         return cycle.share_outside
     if not graph.laws:
         return float(course(replace(stopped, initial=long_run.shares), further).share(~graph.down)[-1])
-    # A semi-Markov state remembers its age, so count instead the moments too near the end of an up period. Each
-    # period has min(its length, `further`) of them: `further` times the chance that it outlasts a uniform delay.
+    # A semi-Markov state remembers its age, so count instead the moments too near the end of an up period.
+    # Each has min(its length, `further`) of them: `further` times the chance of outlasting a uniform delay.
     repairs = long_run.crossings(~graph.down)
     delayed = _delayed(replace(stopped, initial=repairs / repairs.sum()), further)
     outlasts = float(course(delayed, further).share(~delayed.down)[-1])

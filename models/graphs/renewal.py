@@ -44,7 +44,7 @@ def _on_grid(times: Floats, masses: Floats, cells: int) -> Floats:
 
 def _delays(graph: Graph, horizon: float, cells: int) -> list[tuple[Floats, Floats]]:
     """For each grid, the probability of each move at each delay, and the part of it that is a constant."""
-    ends = np.arange(cells + _COARSENESS[-1] + 1) * (horizon / cells)
+    ends = np.arange(cells + _COARSENESS[-1] + 1, dtype=np.float64) * (horizon / cells)
     sizes = [cells // coarseness for coarseness in _COARSENESS]
     tables = [np.zeros((2, len(graph.source), size + 2)) for size in sizes]
     known: dict[race.Clocks, list[Floats]] = {}
@@ -63,7 +63,7 @@ def _delays(graph: Graph, horizon: float, cells: int) -> list[tuple[Floats, Floa
 
 
 def _entries(graph: Graph, delays: Floats, leaving: Floats) -> Floats:
-    """The mean number of entries into each state at each grid point. `leaving` is the chance of no instant move."""
+    """The mean entries into each state at each grid point. `leaving` is the chance of no instant move."""
     cells = delays.shape[1] - 2
     instant = Elimination(graph.matrix(delays[:, 0].copy()), leaving)
     backwards = np.ascontiguousarray(delays[:, cells:0:-1])
@@ -101,7 +101,7 @@ def _solve(graph: Graph, delays: Floats, constants: Floats, marks: Ints) -> Floa
 
 
 def solve_renewal(graph: Graph, horizon: float, points: int) -> tuple[Floats, Floats, Floats]:
-    """At `points` even steps up to `horizon`: each state's probability, its rate of entry, and the first's error."""
+    """State probabilities, rates of entry and the former's errors, at even steps up to `horizon`."""
     results = []
     for delays, constants in _delays(graph, horizon, _cell_count(graph, horizon, points)):
         cells = delays.shape[1] - 2

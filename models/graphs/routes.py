@@ -23,7 +23,7 @@ _LOOP_WORK = 20_000
 
 
 class Route(NamedTuple):
-    """A path that repeats no state. Its probability is of the runs that are this path once loops are cut out."""
+    """A path that repeats no state. A run has taken it if this is what is left once its loops are cut out."""
 
     states: list[int]
     weight: float

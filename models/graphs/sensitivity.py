@@ -1,7 +1,5 @@
 """How much each move matters to a mean first-passage time."""
 
-import numpy as np
-
 from models.arrays import Floats
 from models.graphs import race
 from models.graphs.passage import Passage

@@ -30,8 +30,8 @@ def _attempt(source: Ints, target: Ints, weight: Floats, leak: Floats, costs: Fl
     matrix = csr_array((entries, (np.append(source, diagonal), np.append(target, diagonal))))
     # Moves between near neighbours leave the factors sparse. Far moves fill them, but make iteration quick.
     if np.abs(ahead).mean() < size / 20:
-        factors = splu(matrix.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        return factors.solve(costs / total, "T")
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return factors.solve(costs / total)
     wanted = (
         TOLERANCE * float((costs / total).min()) * size**0.5 / 20
     )  # the 2-norm of residuals well inside it

@@ -21,7 +21,7 @@ Advance = Callable[[Floats], Floats]
 
 @dataclass(frozen=True, slots=True)
 class Course:
-    """Rows are `times` and columns are states. `errors` estimates those of `states`, and is 0 if only rounding."""
+    """Rows are `times` and columns are states. `errors` estimates those of `states` beyond rounding."""
 
     times: Floats
     states: Floats
@@ -85,7 +85,7 @@ def _sparse_exponential(jumps: csr_array, mean: float) -> Advance:
 
 
 def _implicit_steps(rates: csr_array, span: float, steps: int) -> Advance:
-    """For large stiff chains: exp(Q·h) as a polynomial in (I − Q·h/5)⁻¹, of order 7 and damping all fast modes."""
+    """exp(Q·h) as a polynomial of order 7 in (I − Q·h/5)⁻¹, which damps the fast modes of a stiff chain."""
     degree, share = 8, 0.2
     series = [[math.comb(k + n, n) * share**n for k in range(degree)] for n in range(degree)]
     weights = np.linalg.solve(series, [1 / math.factorial(n) for n in range(degree)])

@@ -1,4 +1,4 @@
-"""Draws the next move of many runs of one graph at once. It rings the clocks themselves, and solves nothing."""
+"""Draws the next move of many runs of one graph at once. It rings the clocks, and solves nothing."""
 
 from collections import defaultdict
 
@@ -34,7 +34,7 @@ class Walker:
         return self._random.choice(len(self.graph), runs, p=self.graph.initial / self.graph.initial.sum())
 
     def draw(self, states: Ints) -> tuple[Floats, Ints]:
-        """For runs that have just entered `states`: how long each stays, perhaps for ever, and where it goes."""
+        """For runs that just entered `states`: how long each stays (perhaps for ever) and where it goes."""
         moving = self._totals[states] > 0
         stays, targets = np.full(len(states), np.inf), states.copy()
         stays[moving], moves = self._draw_moves(states[moving])

@@ -50,6 +50,9 @@ class Findings:
     notes: Sequence[str] = ()
     figures: Callable[[], Sequence[Figure]] = list
 
+    def as_json(self) -> dict[str, Any]:
+        return {**self.data, "notes": list(self.notes)}
+
 
 @dataclass(frozen=True)
 class Study:
@@ -59,3 +62,4 @@ class Study:
     findings: Mapping[str, Findings]
     #: The unit of each value that has one.
     units: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()

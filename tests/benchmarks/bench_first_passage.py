@@ -21,7 +21,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from models.graphs.graph import Graph, Move, State
+from models.graphs.graph import Graph
+from models.graphs.parts import Move, State
 from models.graphs.passage import Passage
 from tests.models.graphs.storm import storm_model, storm_query
 
@@ -112,9 +113,7 @@ def compare(shape):
 def main():
     print(f"{'chain':<11}{'hazmon ms':>10}{'error':>9}{'Storm ms':>10}{'error':>9}  {'its solver':<12}speed")
     ours, theirs = np.sum([compare(shape) for shape in (queue, grid, near_jumps, far_jumps, stiff)], axis=0)
-    print(
-        f"Mean time to hazard, 10,000 states: {theirs / ours:.2f}x Storm in total where both are right (target 1x)"
-    )
+    print(f"In total, where both are right: {theirs / ours:.2f}x Storm (target 1x)")
 
 
 if __name__ == "__main__":

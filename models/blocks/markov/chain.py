@@ -1,82 +1,140 @@
 """How a state graph moves in time, in the form that the live filter needs."""
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints
-from models.blocks.markov.matrices import by_runs, exponential, time_to_sink
+from models.blocks.markov.matrices import by_runs, exponential, then, time_to_sink
 from models.blocks.markov.spec import MarkovSpec
-from models.errors import SpecError
+from models.blocks.markov.stages import Stages
 from models.expressions import Scope
 from models.frame import Frame
-from models.times import SECOND
+from models.times import SECOND, micros
 
-#: The live filter's matrices are dense. The safety study has no such limit.
-MAX_STAGES = 256
 #: A second, so that a rate that has overflowed still means "at once".
 _FASTEST = 1e30
 
 
-class Chain:
-    """A continuous-time chain over *stages*, each of which belongs to one state.
+class Chain(ABC):
+    """A Markov chain over *stages*, each of which belongs to one state.
 
     `weights` are (edges, rows), with a single row where they are the same for all.
     """
 
+    edges: list[tuple[int, int]]
+
     def __init__(self, spec: MarkovSpec, scope: Scope) -> None:
-        if len(spec.states) > MAX_STAGES:
-            raise SpecError(f"at most {MAX_STAGES} states can run live.", "states")
-        self._spec = spec
-        self.stages = tuple(spec.states)
-        self.state_of: Ints = np.arange(len(self.stages))
-        self._rates = []
-        edges = []
-        for i, transition in enumerate(spec.transitions):
-            if transition.rate is None:
-                raise SpecError("only transitions with a rate can run live.", "transitions", i)
-            if transition.source != transition.target:
-                edges.append((self.stages.index(transition.source), self.stages.index(transition.target)))
-                self._rates.append(scope.compile(transition.rate))
-        self.edges: list[tuple[int, int]] = edges
+        self._spec, self._stages = spec, Stages(spec, scope)
+        self.stages = tuple(self._stages.names)
+        self.state_of: Ints = np.array(self._stages.state_of)
+        self._last_forecast: tuple[object, Floats] = None, np.empty(0)
 
     def start(self, frame: Frame) -> Floats:
         """The initial belief, (stages, rows), not yet normalised."""
-        belief = np.zeros((len(self.stages), frame.size))
-        for name, weight in self._spec.start.items():
-            belief[self.stages.index(name)] = np.maximum(frame.value(weight), 0.0)
-        return belief
+        by_state = {name: np.maximum(frame.value(weight), 0.0) for name, weight in self._spec.start.items()}
+        return self._stages.spread(by_state, frame.value, frame.size)
 
+    @abstractmethod
     def weights(self, frame: Frame) -> Floats:
-        """Each edge's rate a second. NaN where it is unknown or negative."""
-        columns = [frame.value(rate) for rate in self._rates]
-        rates = np.empty((len(columns), frame.size if any(column.ndim for column in columns) else 1))
-        for row, column in zip(rates, columns, strict=True):
-            row[:] = np.where(column >= 0, np.minimum(column / self._spec.unit, _FASTEST), np.nan)
-        return rates
+        """Each edge's rate a second, or its probability a step. NaN where it is unknown or negative."""
 
-    def _generator(self, weights: Floats, kept: Bools) -> Floats:
-        """Moves among the kept stages, with all the others as the sink."""
+    @abstractmethod
+    def _span(self, start: Ints, end: Ints) -> Floats:
+        """The seconds or the steps from `start` to `end`."""
+
+    @abstractmethod
+    def _over(self, table: Floats, span: Floats) -> Floats:
+        """The moves over each row's span."""
+
+    def _table(self, weights: Floats, kept: Bools) -> Floats:
+        """Weights among the kept stages, with all the others as the sink."""
         m = int(kept.sum())
         place = np.where(kept, np.cumsum(kept) - 1, m).tolist()
-        rates = np.zeros((m, m + 1, weights.shape[1]))
-        for (source, target), rate in zip(self.edges, weights, strict=True):
+        table = np.zeros((m, m + 1, weights.shape[1]))
+        for (source, target), weight in zip(self.edges, weights, strict=True):
             if place[source] < m:
-                rates[place[source], place[target]] += rate
-        return rates
+                table[place[source], place[target]] += weight
+        return table
 
     def moves(self, weights: Floats, kept: Bools, start: Ints, end: Ints) -> Floats:
         """Probabilities of moves from `start` to `end`, which count microseconds from the first reading."""
-        gap = (end - start) / SECOND
+        span = self._span(start, end)
         if weights.shape[1] == 1:
-            rates = self._generator(weights, kept)
-            return by_runs(lambda x: exponential(rates, x[0]), gap[None])
-        return by_runs(lambda x: exponential(self._generator(x[1:], kept), x[0]), np.vstack([gap, weights]))
+            table = self._table(weights, kept)
+            return by_runs(lambda x: self._over(table, x[0]), span[None])
+        return by_runs(lambda x: self._over(self._table(x[1:], kept), x[0]), np.vstack([span, weights]))
 
     def forecasts(self, weights: Floats, safe: Bools, horizons: list[float]) -> Floats:
-        """From each safe stage: the chance of leaving them within each horizon, then the mean seconds until that."""
+        """From each safe stage: the chance of leaving them within each horizon, then the mean seconds."""
 
         def compute(x: Floats) -> Floats:
-            rates = self._generator(x, safe)
-            within = [exponential(rates, np.asarray(horizon))[:, -1] for horizon in horizons]
-            return np.array([*within, time_to_sink(rates)])
+            table = self._table(x, safe)
+            spans = (self._span(np.asarray(0), np.asarray(micros(horizon))) for horizon in horizons)
+            within = [self._over(table, np.asarray(span))[:, -1] for span in spans]
+            return np.array([*within, time_to_sink(table) * (self._spec.step or 1.0)])
 
-        return by_runs(compute, weights)
+        if weights.shape[1] > 1:
+            return by_runs(compute, weights)
+        # With steady weights every step asks the same question.
+        if (question := (weights.tobytes(), safe.tobytes(), horizons)) != self._last_forecast[0]:
+            self._last_forecast = question, compute(weights)
+        return self._last_forecast[1]
+
+
+class ContinuousChain(Chain):
+    """Rates, and laws in time as the rates between their stages."""
+
+    def __init__(self, spec: MarkovSpec, scope: Scope) -> None:
+        super().__init__(spec, scope)
+        self.edges = self._stages.edges
+
+    def weights(self, frame: Frame) -> Floats:
+        rates = self._stages.rates(frame.value)
+        return np.where(rates >= 0, np.minimum(rates / self._spec.unit, _FASTEST), np.nan)
+
+    def _span(self, start: Ints, end: Ints) -> Floats:
+        return (end - start) / SECOND
+
+    def _over(self, table: Floats, span: Floats) -> Floats:
+        return exponential(table, span)
+
+
+class DiscreteChain(Chain):
+    """One step for each whole `step` since the asset's first reading, wherever the readings fall."""
+
+    def __init__(self, spec: MarkovSpec, scope: Scope, step: float) -> None:
+        super().__init__(spec, scope)
+        self._step = micros(step)
+        moving = [one for one in spec.transitions if one.source != one.target]
+        self.edges = [(self.stages.index(one.source), self.stages.index(one.target)) for one in moving]
+        self._chances = [one.probability for one in moving if one.probability]
+
+    def weights(self, frame: Frame) -> Floats:
+        columns = np.broadcast_arrays(np.ones(1), *map(frame.value, self._chances))
+        chances = np.array(columns)[1:]
+        return np.where(chances >= 0, np.minimum(chances, 1.0), np.nan)
+
+    def _table(self, weights: Floats, kept: Bools) -> Floats:
+        table = super()._table(weights, kept)
+        # Probabilities that follow signals may come to more than 1. They then share it.
+        return np.asarray(table / np.maximum(table.sum(axis=1, keepdims=True), 1.0))
+
+    def _span(self, start: Ints, end: Ints) -> Floats:
+        return (end // self._step - start // self._step).astype(np.float64)
+
+    def _over(self, table: Floats, span: Floats) -> Floats:
+        counts, diagonal = np.atleast_1d(span).astype(np.int64), np.arange(len(table))
+        power = table.copy()
+        power[diagonal, diagonal] = np.maximum(1 - table.sum(axis=1), 0)
+        moves = np.zeros((*table.shape[:2], max(table.shape[2], len(counts))))
+        moves[diagonal, diagonal] = 1
+        for bit in range(int(counts.max()).bit_length()):
+            moves = np.where(counts >> bit & 1, then(moves, power), moves)
+            power = then(power, power)
+            power /= power.sum(axis=1, keepdims=True)
+        return moves
+
+
+def chain_of(spec: MarkovSpec, scope: Scope) -> Chain:
+    return DiscreteChain(spec, scope, spec.step) if spec.step else ContinuousChain(spec, scope)

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.arrays import Bools, Floats, Ints
 from models.blocks.base import Outputs, StatefulBlock
-from models.blocks.markov.chain import Chain
+from models.blocks.markov.chain import chain_of
 from models.blocks.markov.evidence import Evidence
 from models.blocks.markov.explain import Trail, likeliest_route
 from models.blocks.markov.matrices import weighted
@@ -23,7 +23,7 @@ class Filter(StatefulBlock):
     """A reading rules out the silent stages, so the belief that is kept covers only the *sending* ones."""
 
     def __init__(self, spec: MarkovSpec, scope: Scope, state: State, key: str) -> None:
-        self._chain = chain = Chain(spec, scope)
+        self._chain = chain = chain_of(spec, scope)
         self._name = key.rpartition("/")[2]
         self._states = list(spec.states)
         self._horizons = {f"hazard_{horizon}": parse_duration(horizon) for horizon in spec.horizons}

@@ -1,17 +1,19 @@
 """A state graph as a model file writes it."""
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from models.blocks.base import Block, BlockSpec
+from models.blocks.markov.forms import check_forms, checked_moves
 from models.document import Spec
 from models.errors import Key, KeyPath, SpecError, excerpt, suggest
 from models.expressions import Expression, Scope, parse
 from models.fields import Constant, Label, PositiveDuration, as_name
+from models.graphs.risk import LIKELIHOOD_LIMITS, Severity
 from models.laws import EvidenceLaw, LawSpec
 from models.lifetimes import check_spelling
 from models.state import State
@@ -25,6 +27,16 @@ class TimeLaw(LawSpec):
     def check_spelling(cls, name: str, keys: list[str]) -> None:
         check_spelling(name, keys)
 
+    def in_unit(self, unit: float) -> dict[str, Expression]:
+        """Its parameters, with a time written as a bare duration such as `8h` in units of `unit` seconds."""
+
+        def convert(key: str, given: Expression) -> Expression:
+            is_time = key not in ("shape", "rate", "mu") and (key, self.name) != ("sigma", "lognormal")
+            is_duration = given.number is not None and given.text.strip().endswith(tuple(UNITS))
+            return parse((given.number or 0) / unit) if is_time and is_duration else given
+
+        return {key: convert(key, given) for key, given in self.parameters.items()}
+
 
 class StateSpec(Spec):
     class_: StateClass = Field("ok", alias="class")
@@ -32,6 +44,8 @@ class StateSpec(Spec):
     silent: bool = False
     output: Expression | None = None
     sojourn: TimeLaw | None = None
+    #: Of a hazardous state, for the risk matrix.
+    severity: Severity = "critical"
 
 
 class Transition(Spec):
@@ -55,6 +69,8 @@ class MarkovSpec(BlockSpec):
     memory: PositiveDuration | None = None
     floor: Constant = Field(1e-6, ge=0, lt=1)
     step: PositiveDuration | None = None
+    #: The frequencies an hour between the rows of the risk matrix.
+    likelihood_limits: tuple[Constant, ...] = LIKELIHOOD_LIMITS
 
     @field_validator("states", mode="before")
     @classmethod
@@ -77,6 +93,13 @@ class MarkovSpec(BlockSpec):
                 raise error.under(i) from None
         return list(dict.fromkeys("".join(horizon.split()) for horizon in listed))
 
+    @field_validator("likelihood_limits")
+    @classmethod
+    def _limits_fall(cls, limits: tuple[float, ...]) -> tuple[float, ...]:
+        if len(limits) != len(LIKELIHOOD_LIMITS) or not all(a > b for a, b in pairwise([*limits, 0])):
+            raise SpecError(f"list {len(LIKELIHOOD_LIMITS)} frequencies an hour, from the highest down.")
+        return limits
+
     @model_validator(mode="after")
     def _states_exist(self) -> Self:
         for name in self.initial:
@@ -84,10 +107,7 @@ class MarkovSpec(BlockSpec):
         for i, transition in enumerate(self.transitions):
             self._check_state(transition.source, "transitions", i, "from")
             self._check_state(transition.target, "transitions", i, "to")
-            if transition.rate is None and transition.probability is None and transition.after is None:
-                raise SpecError(
-                    "a transition needs a rate, a probability, or a law under after.", "transitions", i
-                )
+        check_forms(self)
         for entry, laws in self.evidence.items():
             for name in laws:
                 self._check_state(name, "evidence", entry, name)
@@ -123,7 +143,19 @@ class MarkovSpec(BlockSpec):
                 raise error.under("evidence", entry) from None
         return found
 
-    def expressions(self) -> Iterator[tuple[KeyPath, Expression]]:
+    @cached_property
+    def leaving(self) -> dict[str, list[int]]:
+        """For each state that has transitions, their places in the list."""
+        places: dict[str, list[int]] = {}
+        for i, transition in enumerate(self.transitions):
+            places.setdefault(transition.source, []).append(i)
+        return places
+
+    def law_of(self, transition: Transition) -> TimeLaw | None:
+        return transition.after or self.states[transition.source].sojourn
+
+    def graph_expressions(self) -> Iterator[tuple[KeyPath, Expression]]:
+        """Those of the graph itself, without the evidence."""
         for name, state in self.states.items():
             if state.output:
                 yield ("states", name, "output"), state.output
@@ -137,6 +169,9 @@ class MarkovSpec(BlockSpec):
                     yield ("transitions", i, key), expression
             if transition.after:
                 yield from _under(transition.after, "transitions", i, "after")
+
+    def expressions(self) -> Iterator[tuple[KeyPath, Expression]]:
+        yield from self.graph_expressions()
         for entry, laws in self.evidence.items():
             yield ("evidence", entry), self.observed[entry]
             for name, law in laws.items():
@@ -151,9 +186,10 @@ class MarkovSpec(BlockSpec):
 
     def outputs(self, scope: Scope) -> dict[str, tuple[str, ...] | None]:
         self._check_start(scope)
-        for i, transition in enumerate(self.transitions):
-            if transition.rate and not _is_rate(transition.rate, scope):
-                raise SpecError("a rate must be a finite number, and not negative.", "transitions", i, "rate")
+        for path, expression in self.graph_expressions():
+            if expression.number is None and scope.compile(expression).states:
+                raise SpecError("must be a number, not a state.", *path)
+        checked_moves(self, lambda given: _settled(given, scope))
         for entry, laws in self.evidence.items():
             for name, law in laws.items():
                 try:
@@ -177,6 +213,11 @@ class MarkovSpec(BlockSpec):
         if not any(weight > 0 and not self.states[name].silent for name, weight in weights.items()):
             raise SpecError("an asset that sends a first reading cannot start in a silent state.", "initial")
 
+    def warnings(self, scope: Scope) -> Iterator[tuple[KeyPath, str]]:
+        from models.blocks.markov.stages import live_warnings
+
+        return live_warnings(self, scope)
+
     def build(self, scope: Scope, state: State, key: str) -> Block:
         from models.blocks.markov.filter import Filter
 
@@ -187,7 +228,6 @@ def _under(law: LawSpec, *parents: Key) -> Iterator[tuple[KeyPath, Expression]]:
     return (((*parents, *path), expression) for path, expression in law.expressions())
 
 
-def _is_rate(rate: Expression, scope: Scope) -> bool:
-    if rate.number is None and scope.compile(rate).states:
-        return False
-    return (rate.number is None and not scope.is_constant(rate)) or 0 <= scope.number(rate) < math.inf
+def _settled(expression: Expression, scope: Scope) -> float | None:
+    is_known = expression.number is not None or scope.is_constant(expression)
+    return scope.number(expression) if is_known else None

@@ -4,7 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from models.graphs.graph import Graph, Move, State
+from models.graphs.graph import Graph
+from models.graphs.parts import Move, State
 from models.lifetimes import Constant, Gamma, Lognormal, TruncatedNormal, Uniform, Weibull, exponential
 
 FORMS = ("continuous", "discrete", "embedded", "kernel", "competing")

@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from models.graphs.elimination import Elimination
-from models.graphs.graph import Graph, Move, State
+from models.graphs.graph import Graph
 from models.graphs.long_run import LongRun
+from models.graphs.parts import Move, State
 from models.graphs.passage import Passage
 from models.graphs.race import moments
 from models.graphs.routes import heaviest_routes, loops

@@ -7,9 +7,10 @@ from scipy import stats
 from scipy.linalg import expm
 
 from models.graphs import bounds
-from models.graphs.graph import Graph, Move, State
+from models.graphs.graph import Graph
 from models.graphs.ladder import ladder, stages_wanted
 from models.graphs.long_run import LongRun
+from models.graphs.parts import Move, State
 from models.graphs.passage import Passage
 from models.graphs.readiness import operational_readiness
 from models.graphs.transient import course

@@ -1,0 +1,236 @@
+"""A graph's states as exponential stages, so that laws in time can run in a Markov filter.
+
+Each law is a ladder of stages. A state has a *branch* for each law that it may choose on entry, or a single
+one in which all its clocks race; the stages of a branch are every combination of its clocks' rungs.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from models.arrays import Floats
+from models.blocks.markov.forms import lifetime
+from models.blocks.markov.spec import MarkovSpec, TimeLaw, Transition
+from models.errors import KeyPath, SpecError
+from models.expressions import Expression, Scope
+from models.graphs.ladder import MOST_ERLANG_STAGES, MOST_STAGES, is_exact, ladder, stages_wanted
+from models.lifetimes import Lifetime, Weibull, make_lifetime
+
+#: The live filter's matrices are dense. The safety study has no such limit.
+MAX_STAGES = 256
+#: A reading costs the cube of the stages, so ladders are cut, to no less than 8, to stay within this.
+_WANTED_STAGES, _SHORT_LADDER = 100, 8
+
+Value = Callable[[Expression], Floats]
+
+
+@dataclass(eq=False)
+class _Clock:
+    """A law, and the transitions that its end may lead to."""
+
+    law: TimeLaw
+    #: The law at the model's parameters, which settles how many rungs it has for all assets.
+    usual: Lifetime
+    transitions: list[Transition]
+    rungs: int = 1
+
+
+@dataclass(eq=False)
+class _Branch:
+    clocks: list[_Clock] = field(default_factory=list)
+    rates: list[Transition] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        return math.prod(clock.rungs for clock in self.clocks)
+
+
+def _usual(law: TimeLaw, spec: MarkovSpec, scope: Scope) -> Lifetime:
+    """A parameter that follows a signal is mostly a scale, on which the number of rungs does not depend."""
+    try:
+        found = lifetime(
+            law, spec.unit, lambda given: scope.number(given) if scope.is_constant(given) else 1.0
+        )
+    except SpecError:
+        found = None
+    return found or Weibull(2, 1)
+
+
+def _branches_of(state: str, spec: MarkovSpec, scope: Scope) -> list[_Branch]:
+    racing, chosen = _Branch(), dict[int, _Clock]()
+    for transition in (spec.transitions[i] for i in spec.leaving.get(state, ())):
+        if transition.rate:
+            racing.rates += [transition] * (transition.target != state)
+        elif law := spec.law_of(transition):
+            clock = _Clock(law, _usual(law, spec, scope), [])
+            if transition.probability:
+                clock = chosen.setdefault(id(law), clock)
+            else:
+                racing.clocks.append(clock)
+            clock.transitions.append(transition)
+    return [_Branch([clock]) for clock in chosen.values()] or [racing]
+
+
+def _planned(spec: MarkovSpec, scope: Scope) -> dict[str, list[_Branch]]:
+    """Each state's branches, with ladders as long as can be afforded."""
+    plan = {state: _branches_of(state, spec, scope) for state in spec.states}
+    branches = [branch for own in plan.values() for branch in own]
+    clocks = [clock for branch in branches for clock in branch.clocks]
+    attempts = [(most, MOST_ERLANG_STAGES, _WANTED_STAGES) for most in range(MOST_STAGES, _SHORT_LADDER, -1)]
+    attempts += [(most, MOST_ERLANG_STAGES, MAX_STAGES) for most in range(_SHORT_LADDER, 3, -1)]
+    attempts += [(most, most, MAX_STAGES) for most in range(_SHORT_LADDER, 1, -1)]
+    for most, most_if_exact, room in attempts if len(branches) <= MAX_STAGES else ():
+        for clock in clocks:
+            clock.rungs = min(stages_wanted(clock.usual), most_if_exact if is_exact(clock.usual) else most)
+        if sum(branch.size for branch in branches) <= room:
+            return plan
+    cause = f"at most {MAX_STAGES} states, with their stages, can run live. analyze has no such limit."
+    raise SpecError(cause, "states")
+
+
+def runs_live(spec: MarkovSpec, scope: Scope) -> bool:
+    try:
+        return bool(_planned(spec, scope))
+    except SpecError:
+        return False
+
+
+def live_warnings(spec: MarkovSpec, scope: Scope) -> Iterator[tuple[KeyPath, str]]:
+    try:
+        plan = _planned(spec, scope)
+    except SpecError as error:
+        yield error.path, error.message
+        return
+    for state, branches in plan.items():
+        for clock in (clock for branch in branches for clock in branch.clocks):
+            if 1.5 * clock.usual.variance * clock.rungs < clock.usual.mean**2:
+                spread = f"so its time varies by {clock.rungs**-0.5:.0%} of its mean. analyze is exact."
+                yield (
+                    ("states", state),
+                    f"its {clock.law.name} law runs live as {clock.rungs} stages, {spread}",
+                )
+
+
+@lru_cache(maxsize=4096)
+def _rung_rates(name: str, parameters: tuple[tuple[str, float], ...], rungs: int) -> Floats:
+    try:
+        return np.concatenate(ladder(make_lifetime(name, dict(parameters)), rungs))
+    except SpecError:
+        return np.full(2 * rungs, np.nan)
+
+
+class Stages:
+    """The stages and the edges between them. An edge's rate is the product of three *factors*.
+
+    Those are a rate, the share of it that leads to the target state, and the share of that state's entries
+    that go to the target's branch. Each is a row of the table that `factors` fills.
+    """
+
+    def __init__(self, spec: MarkovSpec, scope: Scope) -> None:
+        self._unit = spec.unit
+        self._plan = _planned(spec, scope)
+        self.names: list[str] = []
+        self.state_of: list[int] = []
+        self.edges: list[tuple[int, int]] = []
+        self._first: dict[_Branch, int] = {}
+        for number, (state, branches) in enumerate(self._plan.items()):
+            sizes = [branch.size for branch in branches]
+            self._first |= {branch: len(self.names) + sum(sizes[:i]) for i, branch in enumerate(branches)}
+            self.names += [state] if sum(sizes) == 1 else [f"{state}/{i}" for i in range(sum(sizes))]
+            self.state_of += [number] * sum(sizes)
+        #: What fills the table, in order, and how many rows are taken. Row 0 is all ones.
+        self._fillers: list[Callable[[Value], list[Floats]]] = []
+        self._rows = 1
+        self._entries = {state: self._plan_entries(branches) for state, branches in self._plan.items()}
+        self._terms: list[tuple[int, int, int]] = []
+        for branch in self._first:
+            self._link(branch)
+        self._factor_rows = np.array(self._terms, dtype=np.int64).reshape(-1, 3).T
+
+    def _reserve(self, count: int, filler: Callable[[Value], list[Floats]]) -> int:
+        self._fillers.append(filler)
+        self._rows += count
+        return self._rows - count
+
+    def _shares(self, groups: list[list[Transition]]) -> list[int]:
+        """Rows with each group's part of the probability of them all."""
+
+        def fill(value: Value) -> list[Floats]:
+            chances = [[value(one.probability) for one in group if one.probability] for group in groups]
+            sums = [sum(np.where(chance >= 0, chance, np.nan) for chance in group) for group in chances]
+            return [np.asarray(part / np.maximum(sum(sums), 1e-300)) for part in sums]
+
+        if len(groups) == 1:
+            return [0]
+        first = self._reserve(len(groups), fill)
+        return list(range(first, first + len(groups)))
+
+    def _plan_entries(self, branches: list[_Branch]) -> list[tuple[int, int]]:
+        """The stages at which a state is entered, each with the row of its share."""
+        groups = [[one for clock in branch.clocks for one in clock.transitions] for branch in branches]
+        return list(zip(map(self._first.__getitem__, branches), self._shares(groups), strict=True))
+
+    def _ladder_rows(self, clock: _Clock) -> int:
+        """The first of the rows with each rung's onward rate, then each one's ending rate."""
+        given = clock.law.in_unit(self._unit)
+
+        def fill(value: Value) -> list[Floats]:
+            columns = np.broadcast_arrays(*map(value, given.values()))
+            table = np.nan_to_num(np.column_stack(columns), nan=-np.inf, neginf=-np.inf)
+            alike, place = np.unique(table, axis=0, return_inverse=True)
+            laws = (tuple(zip(given, row, strict=True)) for row in alike.tolist())
+            rates = np.array([_rung_rates(clock.law.name, law, clock.rungs) for law in laws])
+            return list(rates[place.reshape(columns[0].shape)].T)
+
+        return self._reserve(2 * clock.rungs, fill)
+
+    def _rate_row(self, rate: Expression) -> int:
+        return self._reserve(1, lambda value: [value(rate)])
+
+    def _enter(self, stage: int, state: str, rate: int, share: int) -> None:
+        for target, entry in self._entries[state]:
+            if target != stage:
+                self.edges.append((stage, target))
+                self._terms.append((rate, share, entry))
+
+    def _link(self, branch: _Branch) -> None:
+        clocks = branch.clocks
+        rates = [(one.target, self._rate_row(one.rate)) for one in branch.rates if one.rate]
+        ladders = [self._ladder_rows(clock) for clock in clocks]
+        shares = [self._shares([[one] for one in clock.transitions]) for clock in clocks]
+        for stage, rungs in enumerate(product(*(range(c.rungs) for c in clocks)), self._first[branch]):
+            for target, row in rates:
+                self._enter(stage, target, row, 0)
+            for i, (clock, rung) in enumerate(zip(clocks, rungs, strict=True)):
+                if rung + 1 < clock.rungs:
+                    self.edges.append((stage, stage + math.prod(later.rungs for later in clocks[i + 1 :])))
+                    self._terms.append((ladders[i] + rung, 0, 0))
+                for transition, share in zip(clock.transitions, shares[i], strict=True):
+                    self._enter(stage, transition.target, ladders[i] + clock.rungs + rung, share)
+
+    def _factors(self, value: Value) -> Floats:
+        """(factors, rows), with a single row where they are the same for all."""
+        columns = [np.ones(1), *(column for filler in self._fillers for column in filler(value))]
+        table = np.empty((len(columns), max(column.size for column in columns)))
+        for row, column in zip(table, columns, strict=True):
+            row[:] = column
+        return table
+
+    def rates(self, value: Value) -> Floats:
+        """Each edge's rate in the block's unit of time, (edges, rows)."""
+        table, (rate, share, entry) = self._factors(value), self._factor_rows
+        return table[rate] * table[share] * table[entry] if share.any() or entry.any() else table[rate]
+
+    def spread(self, by_state: dict[str, Floats], value: Value, rows: int) -> Floats:
+        """A belief over states that have just been entered, as one over stages."""
+        belief = np.zeros((len(self.names), rows))
+        table = self._factors(value) if len(self._first) > len(self._plan) else np.ones(1)
+        for state, weight in by_state.items():
+            for stage, entry in self._entries[state]:
+                # Until a branch's probability is known, each is as likely as the others.
+                belief[stage] = weight * np.nan_to_num(table[entry], nan=1 / len(self._entries[state]))
+        return belief

@@ -1,0 +1,115 @@
+"""`hazmon analyze`: the safety study."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import HazmonError, SpecError
+from models.times import parse_duration
+from monitor.cli.common import JsonFlag, pairs, print_json
+
+if TYPE_CHECKING:
+    from monitor.study.findings import Options, Study
+
+_OPEN_PSA = (".xml", ".opsa")
+#: About three million million million years. Squares of longer times leave the range of floats.
+_LONGEST = 1e26
+
+AtOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--at", metavar="DURATION", help="Also give the results at this time, such as 1000h. Repeatable."
+    ),
+]
+SetValueOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Override a parameter, or give a signal's value. Repeatable."
+    ),
+]
+SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same random numbers.")]
+
+
+def seconds_in(flag: str, text: str) -> float:
+    try:
+        seconds = parse_duration(text)
+    except SpecError as error:
+        raise HazmonError(f"{flag}: {error.message}") from None
+    if seconds > _LONGEST or 0 < seconds < 1e-12:
+        raise HazmonError(f"{flag}: {text} is too long or too short to compute with.")
+    return seconds
+
+
+def times_of(given: list[str] | None) -> dict[str, float]:
+    return {label.strip(): seconds_in("--at", label) for text in given or [] for label in text.split(",")}
+
+
+def _studier(model: str) -> Callable[[dict[str, str], "Options"], "Study"]:
+    if Path(model).suffix.lower() in _OPEN_PSA:
+        from monitor.study.open_psa import study_file
+
+        return partial(study_file, Path(model))
+    from adapters.model_file import load_model
+    from monitor.study.analysis import analyze
+
+    return partial(analyze, load_model(model))
+
+
+def command(
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="A model file, a pack's name, or an Open-PSA file.")
+    ],
+    at: AtOption = None,
+    settings: SetValueOption = None,
+    sweep: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="Repeat the study over a parameter or signal: 1,2,5 or LOW:HIGH:COUNT, perhaps with :log.",
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write one self-contained page.")
+    ] = None,
+    top: Annotated[int, typer.Option(min=1, max=10_000, help="How many routes and cut sets to list.")] = 20,
+    samples: Annotated[
+        int, typer.Option(min=2, max=10**7, help="Draws for a fault tree's uncertainty.")
+    ] = 10_000,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Do the safety study of a model: mean times, probabilities, routes to a hazard and sensitivity."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from monitor.report.page import write_page
+    from monitor.report.terminal import print_section
+    from monitor.study import analysis, swept
+    from monitor.study.findings import Options
+    from monitor.study.sweep import parse_sweep
+
+    given, options = (
+        pairs("--set", settings),
+        Options(times=times_of(at), seed=seed, samples=samples, top=top),
+    )
+    name, values = parse_sweep(sweep) if sweep is not None else ("", [])
+    run, errors = _studier(model), Console(stderr=True)
+    shown = track(
+        values, "Sweeping", console=errors, transient=True, disable=not (values and errors.is_terminal)
+    )
+    points = {value: run(given | {name: repr(value)}, replace(options, brief=True)) for value in shown}
+    study = run(given, options)
+    parts = analysis.sections(study, drawn=bool(report)) + (
+        [swept.sweep_section(name, points)] if points else []
+    )
+    if report:
+        write_page(report, f"Safety study: {study.name}", study.description, parts)
+    if as_json:
+        print_json(analysis.as_json(study) | ({"sweep": swept.sweep_json(name, points)} if points else {}))
+    else:
+        for part in parts:
+            print_section(part)

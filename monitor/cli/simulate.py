@@ -1,0 +1,140 @@
+"""`hazmon simulate`: Monte Carlo results, or a synthetic log."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.errors import HazmonError, SpecError, excerpt, suggest
+from models.times import LATEST, micros, parse_time
+from monitor.cli.analyze import AtOption, SeedOption, SetValueOption, seconds_in, times_of
+from monitor.cli.common import JsonFlag, ModelArgument, pairs, print_json
+
+if TYPE_CHECKING:
+    from models.blocks.markov.spec import MarkovSpec
+    from monitor.study.findings import Case
+    from monitor.study.simulation import Trial
+    from monitor.study.synthetic import Schedule
+
+_RESULTS, _LOG = "Monte Carlo results", "Synthetic log"
+
+
+def _blocks(case: "Case", only: str | None) -> dict[str, "MarkovSpec"]:
+    from models.blocks.markov.spec import MarkovSpec
+
+    blocks = {name: spec for name, spec in case.model.indicators.items() if isinstance(spec, MarkovSpec)}
+    if not blocks:
+        raise HazmonError(f"{case.model.document.source}: there is no markov indicator to simulate.")
+    if only is not None and only not in blocks:
+        raise HazmonError(f"--indicator: {excerpt(only)} is not a markov indicator.{suggest(only, blocks)}")
+    return blocks if only is None else {only: blocks[only]}
+
+
+def _print_results(case: "Case", only: str | None, trial: "Trial", as_json: bool) -> None:
+    from monitor.report.parts import Section
+    from monitor.report.terminal import print_section
+    from monitor.study.network import System
+    from monitor.study.simulation import simulate_graph, simulate_network
+
+    written = None if only else case.model.network
+    network = written and simulate_network(System(written, case), case, trial)
+    graphs = {name: simulate_graph(name, spec, case, trial) for name, spec in _blocks(case, only).items()}
+    if as_json:
+        indicators = {name: found.as_json() for name, found in graphs.items()}
+        whole = {"network": network.as_json()} if network else {}
+        print_json({"name": case.model.name, **vars(trial), "indicators": indicators, **whole})
+        return
+    for name, found in [*graphs.items(), *([("The network", network)] if network else [])]:
+        print_section(Section(name, found.notes, found.tables))
+
+
+def _schedule(assets: int, start: str, duration: str, every: str, irregular: bool) -> "Schedule":
+    from monitor.study.synthetic import MOST_ROWS_AN_ASSET, Schedule
+
+    try:
+        first = parse_time(start)
+    except SpecError as error:
+        raise HazmonError(f"--start: {error.message}") from None
+    span, gap = micros(seconds_in("--duration", duration)), micros(seconds_in("--every", every))
+    if first + span > LATEST:
+        raise HazmonError("--duration: the log would run past the year 9999.")
+    if not gap or span // gap > MOST_ROWS_AN_ASSET:
+        raise HazmonError(f"--every is too short: an asset may have at most {MOST_ROWS_AN_ASSET:,} rows.")
+    return Schedule(assets, first, span, gap, irregular)
+
+
+def _write_log(case: "Case", only: str | None, path: Path, schedule: "Schedule", as_json: bool) -> None:
+    import numpy as np
+    from adapters.csv_file import csv_writer
+
+    from monitor.study.network import System
+    from monitor.study.synthetic import SyntheticLog, graphs_to_log
+
+    system = System((None if only else case.model.network) or graphs_to_log(_blocks(case, only)), case)
+    log, rows = SyntheticLog(system, case, np.random.default_rng(case.seed)), 0
+    assets = log.assets(schedule)
+    with csv_writer(path, log.header) as write:
+        for columns in assets:
+            write(columns)
+            rows += len(columns[0])
+    if log.blank:
+        print(
+            f"No law draws {', '.join(log.blank)}: left empty. --set gives a steady value.", file=sys.stderr
+        )
+    if as_json and str(path) != "-":
+        print_json({"file": str(path), "rows": rows, "assets": schedule.assets, "truth_columns": log.truths})
+    else:
+        print(f"Wrote {rows:,} simulated rows. The truth is in {', '.join(log.truths)}.", file=sys.stderr)
+
+
+def command(
+    model: ModelArgument,
+    settings: SetValueOption = None,
+    indicator: Annotated[str | None, typer.Option(metavar="NAME", help="Simulate only this graph.")] = None,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+    at: AtOption = None,
+    runs: Annotated[
+        int, typer.Option(min=2, max=10**7, help="Independent runs.", rich_help_panel=_RESULTS)
+    ] = 10_000,
+    confidence: Annotated[
+        float, typer.Option(help="Of the intervals, as a fraction.", rich_help_panel=_RESULTS)
+    ] = 0.95,
+    log: Annotated[
+        Path | None,
+        typer.Option(
+            "--log",
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write a CSV log; - is standard output.",
+            rich_help_panel=_LOG,
+        ),
+    ] = None,
+    assets: Annotated[int, typer.Option(min=1, max=10**6, help="How many.", rich_help_panel=_LOG)] = 1,
+    duration: Annotated[str, typer.Option(help="Of each asset's log.", rich_help_panel=_LOG)] = "7d",
+    every: Annotated[str, typer.Option(help="The gap between readings.", rich_help_panel=_LOG)] = "1m",
+    irregular: Annotated[
+        bool, typer.Option("--irregular", help="Random gaps, with that mean.", rich_help_panel=_LOG)
+    ] = False,
+    start: Annotated[
+        str, typer.Option(help="The first time.", rich_help_panel=_LOG)
+    ] = "2026-01-01T00:00:00Z",
+) -> None:
+    """Give Monte Carlo results with confidence intervals, or with --log write a log with its true states."""
+    import numpy as np
+
+    from adapters.model_file import load_model
+    from monitor.study.case import case_of
+    from monitor.study.findings import Options
+    from monitor.study.simulation import Trial
+
+    if not 0 < confidence < 1:
+        raise HazmonError("--confidence is a fraction between 0 and 1, such as 0.95.")
+    with np.errstate(all="ignore"):
+        case = case_of(load_model(model), pairs("--set", settings), Options(times=times_of(at), seed=seed))
+        if log:
+            _write_log(case, indicator, log, _schedule(assets, start, duration, every, irregular), as_json)
+        else:
+            _print_results(case, indicator, Trial(runs, confidence, seed), as_json)
