@@ -20,9 +20,14 @@ _QUOTED = str.maketrans({"\\": "\\\\", '"': r"\"", "\n": " ", "\r": " "})
 LONGEST_TEXT = 8000
 
 
-def escape(text: str) -> str:
+def writable(name: str) -> str:
+    """A name as InfluxDB will hold it."""
+    return _UNWRITABLE.sub(lambda match: f"%{ord(match[0]):02X}", name)
+
+
+def escape(name: str) -> str:
     """A tag's key or value, or a field's key."""
-    return _UNWRITABLE.sub(lambda match: f"%{ord(match[0]):02X}", text).translate(_SEPARATORS)
+    return writable(name).translate(_SEPARATORS)
 
 
 def tag_set(tags: Mapping[str, str]) -> str:

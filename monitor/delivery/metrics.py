@@ -10,6 +10,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client import metrics as library
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from adapters.payloads.messages import REASONS
 from models.records import PRIORITIES
 from monitor.core.life_cycle import Alarm, State
 from monitor.delivery.asset_metrics import exposition
@@ -42,7 +43,7 @@ class _Figures:
         for model, count in (dict.fromkeys(self._models, 0) | health.readings).items():
             readings.add_metric([model], count)
         rejected = CounterMetricFamily("hazmon_rejected", "Messages and values not used.", labels=["reason"])
-        for reason, count in health.rejected.items():
+        for reason, count in (dict.fromkeys(REASONS, 0) | health.rejected).items():
             rejected.add_metric([reason], count)
         yield from (readings, rejected)
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import isfinite
 
+import numpy as np
 from prometheus_client import CollectorRegistry
 
 from adapters.influxdb import escape, line, tag_set
@@ -11,10 +12,14 @@ from models.arrays import Floats, Ints
 from models.model import Model
 from models.records import Event
 from monitor.core.life_cycle import Alarm
+from monitor.delivery.asset_metrics import filter_outputs
 from monitor.delivery.routing import detail
 from monitor.engine.result import Result
+from monitor.service import AssetTable
 
 SIGNALS, VALUES, EVENTS, ALARMS = "hazmon_signals", "hazmon_values", "hazmon_events", "hazmon_alarm_active"
+HAZARDS = "hazmon_top_hazard"
+TOP = 10
 ROWS_A_PIECE = 200
 
 Labels = Callable[[str], Mapping[str, str]]
@@ -67,14 +72,32 @@ def of_event(event: Event, labels: Mapping[str, str]) -> str:
     return line(EVENTS, tags | {"event": event.event, "priority": event.priority}, fields, event.time)
 
 
-def of_health(registry: CollectorRegistry, alarms: Sequence[Alarm], now: int) -> Iterator[list[str]]:
-    """hazmon's own metrics under their Prometheus names, and the alarms that are active."""
-    yield [
-        line(sample.name, sample.labels, {"value": sample.value}, now)
-        for family in registry.collect()
-        for sample in family.samples
-        if sample.name != "hazmon_events_total"  # the events themselves are there
-    ]
+def of_registry(registry: CollectorRegistry, now: int) -> Iterator[list[str]]:
+    """hazmon's own metrics, under their Prometheus names."""
+    for family in registry.collect():
+        if family.type == "histogram":
+            # InfluxQL cannot join measurements, and the mean needs both.
+            totals = {s.name.rpartition("_")[2]: s.value for s in family.samples if not s.labels}
+            yield [line(family.name, {}, totals, now)]
+        elif family.name != EVENTS:
+            yield [line(s.name, s.labels, {"value": s.value}, now) for s in family.samples]
+
+
+def of_top_hazards(
+    models: Mapping[str, Model], tables: Sequence[AssetTable], now: int
+) -> Iterator[list[str]]:
+    """The riskiest assets at each horizon. InfluxQL cannot rank over fields whose names differ by model."""
+    for table in tables:
+        for output, indicator, horizon in filter_outputs(models[table.model], "hazard_"):
+            column = table.values[output]
+            tags = {"model": table.model, "indicator": indicator, "horizon": horizon}
+            rows = np.argpartition(-column, min(TOP, len(column)) - 1)[:TOP].tolist() if len(column) else []
+            yield [
+                line(HAZARDS, tags | {"asset": table.names[row]}, {"value": column[row]}, now) for row in rows
+            ]
+
+
+def of_alarms(alarms: Sequence[Alarm], now: int) -> Iterator[list[str]]:
     active = [alarm for alarm in alarms if alarm.active]
     for start in range(0, len(active), ROWS_A_PIECE):
         yield [

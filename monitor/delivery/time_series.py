@@ -117,7 +117,9 @@ class TimeSeries:
 
     async def _note_health(self) -> None:
         tables, alarms = await self._outlet.assets(), await self._outlet.alarms()
-        self._queue(points.of_health(self._metrics.own(tables, alarms), alarms, now()), 0)
+        self._queue(points.of_registry(self._metrics.own(tables, alarms), now()), 0)
+        self._queue(points.of_top_hazards(dict(self._outlet.models), tables, now()), 0)
+        self._queue(points.of_alarms(alarms, now()), 0)
 
     async def _flush(self) -> None:
         began = time.monotonic()

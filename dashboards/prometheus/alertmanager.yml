@@ -1,0 +1,15 @@
+route:
+  receiver: operators
+  group_by: [alertname, model]
+  # Alertmanager tells nobody of an alert that ends within this wait.
+  group_wait: 1s
+  group_interval: 30s
+  routes:
+    - matchers: [alertname="HazmonHeartbeat"]
+      receiver: dead-mans-switch
+      repeat_interval: 1m
+
+# These send nothing until you give them email_configs, webhook_configs or the like.
+receivers:
+  - name: operators
+  - name: dead-mans-switch
