@@ -1,0 +1,110 @@
+"""Recent trends in SQLite: for each asset, a few chunks of points that this module does not look into."""
+
+import contextlib
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from models.errors import HazmonError
+
+FORMAT = 1
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE chunk (id INTEGER PRIMARY KEY AUTOINCREMENT, asset TEXT, layout INTEGER, points BLOB);
+CREATE INDEX chunk_of_asset ON chunk (asset, id);
+CREATE TABLE layout (id INTEGER PRIMARY KEY, series TEXT UNIQUE);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class TrendStoreError(HazmonError):
+    """The file cannot be used now."""
+
+
+class DamagedTrends(TrendStoreError):
+    """The file will never be usable again."""
+
+
+class TrendStore:
+    """Use from one thread. Without a path the trends are kept in memory."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._name = str(path or ":memory:")
+        self._layouts: dict[tuple[str, ...], int] = {}
+        with self._own_errors():
+            self._db = sqlite3.connect(self._name, timeout=1)
+        try:
+            self._prepare()
+        except TrendStoreError:
+            self._db.close()
+            raise
+
+    def _prepare(self) -> None:
+        with self._own_errors():
+            (version,) = self._db.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT:
+                raise TrendStoreError(
+                    f"{self._name} has format {version}, from a newer hazmon; this one reads format {FORMAT}."
+                )
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = NORMAL")
+            if version == 0:
+                self._db.executescript(_SCHEMA)
+
+    @contextlib.contextmanager
+    def _own_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, json.JSONDecodeError) as error:
+            # A full disk, a lock and a missing permission are all operational; the rest is damage.
+            kind = TrendStoreError if isinstance(error, sqlite3.OperationalError) else DamagedTrends
+            raise kind(f"{self._name}: {error}") from None
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        """The frame for `write` and `forget`."""
+        self._layouts.clear()  # A layout first written in a transaction that failed is gone with it.
+        with self._own_errors(), self._db:
+            yield
+
+    def _layout(self, series: tuple[str, ...]) -> int:
+        if series not in self._layouts:
+            text = (json.dumps(series),)
+            self._db.execute("INSERT OR IGNORE INTO layout (series) VALUES (?)", text)
+            (self._layouts[series],) = self._db.execute(
+                "SELECT id FROM layout WHERE series = ?", text
+            ).fetchone()
+        return self._layouts[series]
+
+    def write(self, asset: str, chunk: int, series: tuple[str, ...], points: bytes, keep: int) -> int:
+        """Replace a chunk, or with 0 begin one and drop all but the newest `keep`. Returns its number."""
+        update = "UPDATE chunk SET points = ? WHERE id = ? AND asset = ?"
+        if chunk and self._db.execute(update, (points, chunk, asset)).rowcount:
+            return chunk
+        insert = "INSERT INTO chunk (asset, layout, points) VALUES (?, ?, ?)"
+        chunk = self._db.execute(insert, (asset, self._layout(series), points)).lastrowid or 0
+        self._db.execute(
+            "DELETE FROM chunk WHERE asset = :asset AND id <= "
+            "(SELECT id FROM chunk WHERE asset = :asset ORDER BY id DESC LIMIT 1 OFFSET :keep)",
+            {"asset": asset, "keep": keep},
+        )
+        return chunk
+
+    def forget(self, assets: Iterable[str]) -> None:
+        self._db.executemany("DELETE FROM chunk WHERE asset = ?", [(asset,) for asset in assets])
+
+    def read(self, asset: str) -> list[tuple[int, tuple[str, ...], bytes]]:
+        """The number, series and points of each chunk, oldest first."""
+        query = (
+            "SELECT chunk.id, series, points FROM chunk JOIN layout ON layout.id = layout "
+            "WHERE asset = ? ORDER BY chunk.id"
+        )
+        with self._own_errors():
+            rows = self._db.execute(query, (asset,))
+            return [(chunk, tuple(json.loads(series)), points) for chunk, series, points in rows]
+
+    def close(self) -> None:
+        self._db.close()

@@ -1,0 +1,146 @@
+// Trends with alarms marked on them, for the asset page and for the report of a replay.
+
+import { h } from "./dom.js";
+import { moment, number, quantity, unitSign, words } from "./format.js";
+import { SHAPES } from "./marks.js";
+
+const HEIGHT = 165;
+const DASHES = [[], [7, 4], [2, 3], [10, 3, 2, 3]];
+
+const colour = (name) => () => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+
+/** Each raise until its clear, in Unix seconds. `events` are oldest first. */
+export function episodesOf(events) {
+  const episodes = [];
+  const open = new Map();
+  for (const { event, alarm, priority, time } of events) {
+    if (event === "raised") episodes.push(open.set(alarm, { alarm, priority, from: Date.parse(time) / 1000, to: Infinity }).get(alarm));
+    else if (event === "cleared" && open.has(alarm)) open.get(alarm).to = Date.parse(time) / 1000;
+  }
+  return episodes;
+}
+
+/** A line at each raise, and a strip along the top for as long as the alarm was active. */
+function drawEpisodes(plot, episodes) {
+  const { ctx, bbox } = plot;
+  const pixel = devicePixelRatio;
+  const right = bbox.left + bbox.width;
+  const lanes = [...new Set(episodes.map((episode) => episode.alarm))];
+  const labelled = [];
+  ctx.save();
+  Object.assign(ctx, { font: `600 ${11 * pixel}px system-ui, sans-serif`, textAlign: "left", textBaseline: "top" });
+  for (const { alarm, priority, from, to } of episodes) {
+    const [start, end] = [from, to].map((time) => plot.valToPos(Math.min(time, 1e12), "x", true));
+    if (end < bbox.left || start > right) continue;
+    const [x, lane] = [Math.max(start, bbox.left), lanes.indexOf(alarm) % 4];
+    const y = bbox.top + lane * 17 * pixel;
+    ctx.fillStyle = colour(priority)();
+    ctx.fillRect(x, y, Math.max(2 * pixel, Math.min(end, right) - x), 3 * pixel);
+    if (start >= bbox.left && episodes.length < 60) ctx.fillRect(x, y, pixel, bbox.top + bbox.height - y);
+    const label = `${SHAPES[priority]} ${alarm}`;
+    const width = ctx.measureText(label).width;
+    const left = x + width + 4 * pixel > right ? x - width - 4 * pixel : x + 4 * pixel;
+    if (left < (labelled[lane] ?? 0)) continue;
+    ctx.fillStyle = colour("ink")();
+    ctx.fillText(label, left, y + 5 * pixel);
+    labelled[lane] = left + width + 8 * pixel;
+  }
+  ctx.restore();
+}
+
+/** uPlot's columns. A line is broken where a value is unknown, or where nothing came for `gap` seconds. */
+function columnsOf({ series, gap }, trend) {
+  const sources = series.flatMap((name) => ["high", "low"].map((end) => trend.series[name]?.[end] ?? []));
+  const columns = [[], ...sources.map(() => [])];
+  const add = (time, valueOf) => columns.forEach((column, at) => column.push(at ? valueOf(sources[at - 1]) : time));
+  // Thinning sets points apart without the sensor having been silent.
+  const longest = Math.max(gap ?? Infinity, 3 * (trend.spacing ?? 0));
+  trend.time.forEach((time, at) => {
+    const last = columns[0].at(-1);
+    if (time - last > longest) add(last + longest / 2, () => null);
+    add(time, (source) => source[at] ?? null);
+  });
+  return columns;
+}
+
+function linesOf({ series, states, unit }) {
+  return series.flatMap((name, at) => {
+    const style = { stroke: colour(`pen${at % 3}`), dash: DASHES[at % DASHES.length], points: { show: false } };
+    if (states) style.paths = uPlot.paths.stepped({ align: 1 });
+    const label = series.length > 1 ? words(name.slice(name.indexOf(".") + 1).replace(/^p_/, "")) : name;
+    const value = (_, v) => (v == null ? "–" : states ? states[v] : quantity(v, unit));
+    const alone = (plot, index) => plot.data[index].flatMap((v, i, all) => (v != null && all[i - 1] == null && all[i + 1] == null ? [i] : []));
+    const dots = { show: false, filter: alone, size: 5, fill: style.stroke };
+    return [{ ...style, label, value, width: 1.75, points: dots }, { ...style, class: "lower", label, width: 0 }];
+  });
+}
+
+function timeTicks(_, ticks, __, ___, step) {
+  const [from, to] = step >= 86400 ? [0, 10] : step >= 4 * 3600 ? [5, 16] : step >= 60 ? [11, 16] : [11, 19];
+  return ticks.map((tick) => moment(tick * 1000).slice(from, to));
+}
+
+function optionsOf(chart, group) {
+  const { states, share, series } = chart;
+  const axis = { stroke: colour("quiet"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false }, font: "11px system-ui, sans-serif" };
+  const levels = states
+    ? { splits: () => states.map((_, at) => at), values: () => states.map((state) => state.slice(0, 9)) }
+    : { values: (_, ticks) => ticks.map((tick) => (Math.abs(tick) >= 1 && Math.abs(tick) < 1e7 ? Number(tick.toPrecision(7)) : number(tick))) };
+  const range = (_, low, high) => {
+    if (states) return [-0.3, states.length - 0.7];
+    if (share) return [0, Math.min(1.05, 1.15 * high) || 1];
+    const margin = (high - low) * 0.12 || Math.abs(high) * 0.05 || 1;
+    return low == null ? [0, 1] : [low >= 0 ? Math.max(0, low - margin) : low - margin, high + margin];
+  };
+  return {
+    width: 300,
+    height: HEIGHT,
+    padding: [6, 12, 0, 0],
+    series: [{ label: "at", value: (_, time) => (time == null ? "–" : moment(time * 1000)) }, ...linesOf(chart)],
+    bands: series.map((_, at) => ({ series: [2 * at + 1, 2 * at + 2], fill: colour("band") })),
+    axes: [{ ...axis, size: 26, space: 90, values: timeTicks }, { ...axis, size: 58, space: 26, ...levels }],
+    scales: { y: { range } },
+    cursor: { y: false, points: { show: false }, sync: { key: group } },
+  };
+}
+
+/** One chart of a model's view. Dragging zooms all charts of a `group`, and a double click zooms out. */
+export function trendChart(chart, group) {
+  const frame = h("div", { class: "plot", role: "img", "aria-label": `Trend of ${chart.title}` });
+  const title = h("figcaption", {}, chart.title, chart.unit && h("span", { class: "quiet" }, ` (${unitSign(chart.unit)})`));
+  const node = h("figure", { class: "trend" }, title, frame);
+  let [episodes, whole, zoomed] = [[], { min: 0, max: 1 }, null];
+  const hooks = {
+    draw: [(plot) => drawEpisodes(plot, episodes)],
+    setSelect: [({ select }) => {
+      if (select.width) zoomed = { min: plot.posToVal(select.left, "x"), max: plot.posToVal(select.left + select.width, "x") };
+    }],
+  };
+  const plot = new uPlot({ ...optionsOf(chart, group), hooks }, columnsOf(chart, { time: [], series: {} }), frame);
+  const rescale = () => plot.setScale("x", { ...(zoomed ?? whole) });
+  const zoomOut = () => {
+    zoomed = null;
+    rescale();
+  };
+  frame.addEventListener("dblclick", () => dispatchEvent(new Event("zoomout")));
+  const resizing = new ResizeObserver(() => frame.clientWidth && plot.setSize({ width: frame.clientWidth, height: HEIGHT }));
+  resizing.observe(frame);
+  addEventListener("zoomout", zoomOut);
+
+  return {
+    node,
+    /** Draw `trend` up to the Unix time `end`. A chart with no value at all is hidden. */
+    update(trend, marks, end) {
+      const columns = columnsOf(chart, trend);
+      node.hidden = !columns.slice(1).some((column) => column.some((value) => value != null));
+      [episodes, whole] = [marks, { min: Math.min(trend.time[0] ?? end, end - 10), max: end }];
+      plot.setData(columns, false);
+      rescale();
+    },
+    destroy() {
+      removeEventListener("zoomout", zoomOut);
+      resizing.disconnect();
+      plot.destroy();
+    },
+  };
+}

@@ -1,0 +1,176 @@
+"""Routes for readings, assets and their models."""
+
+import asyncio
+import bisect
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.responses import StreamingResponse
+
+from adapters.payloads.messages import MAX_POST_BYTES
+from models.arrays import Ints
+from models.errors import HazmonError, excerpt, suggest
+from models.records import Status
+from monitor.api import shapes
+from monitor.api.access import SENDER, VIEWER
+from monitor.api.fleet import Choice, Fleet
+from monitor.api.wire import JsonResponse, Limit, Monitored, Offset, encode, read_body, read_object, takes
+from monitor.model_view import describe_model
+from monitor.service import NotFound, Unavailable
+
+#: Bodies being read or stored at once, which bounds the memory that senders can take.
+MAX_POSTS = 64
+MAX_REFUSALS_SHOWN = 100
+_ROWS_A_PIECE = 500
+_READING = {
+    "type": "object",
+    "required": ["model", "asset"],
+    "properties": {
+        "model": {"type": "string"},
+        "asset": {"type": "string"},
+        "time": {"type": ["string", "number"]},
+    },
+    "additionalProperties": {"description": "A signal's value."},
+}
+
+router = APIRouter(prefix="/api/v1", tags=["assets"])
+
+
+@router.post(
+    "/readings",
+    dependencies=[SENDER],
+    response_model=shapes.Receipt,
+    responses={202: {"model": shapes.Receipt, "description": "Evaluated, but the store is failing."}},
+    openapi_extra=takes({"type": "array", "items": _READING}),
+)
+async def post_readings(request: Request, service: Monitored) -> Response:
+    """Answers once the readings are stored. A bad one is refused, and the others go on."""
+    state = request.app.state
+    if state.posts >= MAX_POSTS:
+        raise Unavailable(f"{MAX_POSTS} posts are already in progress. Send this one again shortly.")
+    state.posts += 1
+    try:
+        accepted, refusals, stored = await service.post(await read_body(request, MAX_POST_BYTES))
+    finally:
+        state.posts -= 1
+    shown = refusals[:MAX_REFUSALS_SHOWN]
+    receipt = {"accepted": accepted, "refused": len(refusals), "refusals": shown, "stored": stored}
+    if refusals and not accepted:
+        return JsonResponse(receipt | {"detail": refusals[0]["detail"], "stored": False}, 400)
+    return JsonResponse(receipt, 200 if stored else 202)
+
+
+@router.get("/refusals", dependencies=[VIEWER], response_model=list[shapes.Refusal])
+async def list_refusals(service: Monitored, limit: Limit = None) -> Response:
+    """The latest messages and readings that were refused, newest first."""
+    return JsonResponse((await service.refusals())[:limit])
+
+
+async def _choice(
+    q: Annotated[str, Query(max_length=400, description="Words of the name, the model or a label.")] = "",
+    label: Annotated[list[str] | None, Query(max_length=50, description="KEY=VALUE. Repeatable.")] = None,
+    model: str | None = None,
+    status: Status | None = None,
+) -> Choice:
+    pairs = [pair.partition("=") for pair in label or []]
+    if not all(equals for _, equals, _ in pairs):
+        raise HazmonError("label: write it as KEY=VALUE.")
+    return Choice(q.casefold().split(), [(key, value) for key, _, value in pairs], model, status)
+
+
+Chosen = Annotated[Choice, Depends(_choice)]
+
+
+def _pieces(fleet: Fleet, rows: Ints) -> Iterator[bytes]:
+    """A JSON list in pieces, so that 100,000 assets are never all in memory as objects."""
+    yield b"["
+    for start in range(0, len(rows), _ROWS_A_PIECE):
+        yield b"," * (start > 0) + encode(list(fleet.describe(rows[start : start + _ROWS_A_PIECE])))[1:-1]
+    yield b"]"
+
+
+@router.get("/assets", dependencies=[VIEWER], response_model=list[shapes.Asset])
+async def list_assets(
+    service: Monitored,
+    choice: Chosen,
+    sort: Literal["name", "risk"] = "name",
+    limit: Limit = None,
+    offset: Offset = 0,
+) -> Response:
+    """The header X-Total-Count says how many match."""
+    fleet = await Fleet.of(service)
+    order = fleet.by_risk if sort == "risk" else fleet.by_name
+    rows = await asyncio.to_thread(lambda: order(fleet.choose(choice)))
+    headers = {"X-Total-Count": str(len(rows))}
+    return StreamingResponse(_pieces(fleet, rows[offset:][:limit]), 200, headers, "application/json")
+
+
+@router.get("/overview", dependencies=[VIEWER])
+async def get_overview(
+    service: Monitored, choice: Chosen, limit: Annotated[int, Query(ge=0, le=1000)] = 50, offset: Offset = 0
+) -> Response:
+    """The riskiest `assets` with their alarms, the `total` that match, and `counts` of all by status."""
+    fleet = await Fleet.of(service)
+
+    def page() -> Response:
+        rows = fleet.by_risk(fleet.choose(choice))
+        assets = fleet.with_alarms(rows[offset:][:limit])
+        return JsonResponse({"counts": fleet.counts(), "total": len(rows), "assets": assets})
+
+    return await asyncio.to_thread(page)
+
+
+@router.get("/labels", dependencies=[VIEWER], response_model=dict[str, dict[str, int]])
+async def list_labels(service: Monitored) -> Response:
+    """For each label, how many assets have each value."""
+    fleet = await Fleet.of(service)
+    return JsonResponse(await asyncio.to_thread(fleet.label_values))
+
+
+@router.get("/assets/{asset:asset}/trend", dependencies=[VIEWER])
+async def get_trend(
+    asset: str,
+    service: Monitored,
+    start: Annotated[float, Query(alias="from", description="Unix seconds.")] = 0,
+) -> Response:
+    """Recent points: `time` in Unix seconds, and for each of `series` its `low` and `high` at each."""
+    await service.asset(asset)
+    trend = await service.trend(asset)
+    first = bisect.bisect_left(trend["time"], start)
+    series = {name: {end: ends[end][first:] for end in ends} for name, ends in trend["series"].items()}
+    return JsonResponse({"asset": asset, "time": trend["time"][first:], "series": series})
+
+
+@router.post("/assets/{asset:asset}/what-if", dependencies=[VIEWER], openapi_extra=takes({"type": "object"}))
+async def what_if(asset: str, request: Request, service: Monitored) -> Response:
+    """The asset's `values` with signals, outputs or parameters replaced. Nothing live changes."""
+    overrides: dict[str, Any] = {}
+    for name, value in (await read_object(request)).items():
+        grouped = isinstance(value, dict) and name in ("set", "signals", "parameters", "values", "overrides")
+        overrides |= value if grouped else {name: value}
+    supposed = await service.what_if(asset, overrides)
+    live = await service.asset(asset)
+    return JsonResponse({"asset": asset, "set": overrides, "values": supposed, "live": live["values"]})
+
+
+@router.get("/assets/{asset:asset}", dependencies=[VIEWER], response_model=shapes.Asset)
+async def get_asset(asset: str, service: Monitored) -> Response:
+    """Also has the asset's `signals` and `parameters`. Percent-encode the name, its slashes too."""
+    return JsonResponse(await service.asset(asset))
+
+
+@router.get("/models", dependencies=[VIEWER])
+async def list_models(service: Monitored) -> Response:
+    models = service.models.values()
+    return JsonResponse(
+        [{"model": m.name, "description": m.description, "version": m.fingerprint} for m in models]
+    )
+
+
+@router.get("/models/{model:name}", dependencies=[VIEWER])
+async def get_model(model: str, service: Monitored) -> Response:
+    """A model's signals, outputs and alarms, and its state graphs as SVG."""
+    if model not in service.models:
+        raise NotFound(f"There is no model {excerpt(model)}.{suggest(model, service.models)}")
+    return JsonResponse(await asyncio.to_thread(describe_model, service.models[model]))

@@ -1,0 +1,66 @@
+"""The main answers, for the OpenAPI description. Routes write their JSON directly, which is far quicker."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from models.records import Priority, Status
+from monitor.core.life_cycle import State
+
+
+class _Shape(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+
+class Problem(_Shape):
+    detail: str
+
+
+class Asset(_Shape):
+    asset: str
+    model: str
+    status: Status
+    time: datetime | None = Field(description="Of the newest reading.")
+    readings: int = Field(description="How many were applied, across restarts.")
+    values: dict[str, float | str | None] = Field(description="Every output. Unknown and infinite are null.")
+    labels: dict[str, str]
+
+
+class Alarm(_Shape):
+    asset: str
+    alarm: str
+    priority: Priority
+    state: State
+    active: bool
+    acknowledged: bool
+    shelved: bool
+    shelved_until: datetime | None
+    since: datetime
+    message: str
+    action: str
+    why: dict[str, Any]
+
+
+class Event(_Shape):
+    id: int
+    time: datetime
+    asset: str
+    alarm: str
+    event: str
+    priority: Priority
+    message: str
+    action: str
+    why: dict[str, Any]
+
+
+class Refusal(_Shape):
+    reason: str
+    detail: str
+
+
+class Receipt(_Shape):
+    accepted: int
+    refused: int
+    refusals: list[Refusal]
+    stored: bool

@@ -1,0 +1,84 @@
+"""Points of a trend. Each holds the lowest and highest values of a run of readings, so no spike is lost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Bools, Ints
+from models.times import SECOND
+
+if TYPE_CHECKING:
+    from models.model import Model
+    from monitor.engine import Result
+
+#: Of a larger model, the signals and then the first outputs are kept.
+MAX_SERIES = 64
+
+Grid = NDArray[np.float32]
+
+
+class Points(NamedTuple):
+    """A row for each point, and in `low` and `high` a column for each series. NaN is no value."""
+
+    asset: Ints
+    time: Ints
+    low: Grid
+    high: Grid
+
+    def take(self, rows: Ints | Bools | slice) -> Points:
+        return Points(self.asset[rows], self.time[rows], self.low[rows], self.high[rows])
+
+    @staticmethod
+    def join(parts: Sequence[Points]) -> Points:
+        return Points(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+    def merged(self, bucket: Ints) -> tuple[Points, Ints]:
+        """Grouped by asset, with one point for each run of equal `bucket`; and those points' buckets."""
+        if not len(self.time):
+            return self, bucket
+        order = np.argsort(self.asset, kind="stable")
+        (asset, time, low, high), bucket = self.take(order), bucket[order]
+        starts = np.flatnonzero(np.r_[True, (asset[1:] != asset[:-1]) | (bucket[1:] != bucket[:-1])])
+        if len(starts) < len(time):
+            time = np.maximum.reduceat(time, starts)
+            low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+        return Points(asset[starts], time, low, high), bucket[starts]
+
+
+def series_of(model: Model) -> tuple[str, ...]:
+    return (*model.signals, *model.outputs)[:MAX_SERIES]
+
+
+def points_of(series: Sequence[str], results: Sequence[Result]) -> Points:
+    """A point for each reading that the engine applied, with its own numbers for the assets."""
+    time = np.concatenate([result.time for result in results])
+    grid = np.empty((len(time), len(series)), np.float32)
+    with np.errstate(over="ignore"):
+        for column, name in enumerate(series):
+            grid[:, column] = np.concatenate([result.values[name] for result in results])
+    return Points(np.concatenate([result.asset for result in results]), time, grid, grid)
+
+
+def _rounded(grid: Grid) -> list[list[float | None]]:
+    """Each column to the 7 digits that it has, so that 0.1 is not written as 0.10000000149."""
+    wide = grid.T.astype(np.float64)
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** (6 - np.floor(np.log10(np.abs(np.where(wide == 0, 1, wide)))))
+        wide = np.rint(wide * scale) / scale
+    columns: list[list[float | None]] = np.where(np.isfinite(wide), wide, np.array(None)).tolist()
+    return columns
+
+
+def as_json(series: Sequence[str], points: Points) -> dict[str, Any]:
+    """One asset's trend. Where its clock was set back, the points that now lie in its future are left out."""
+    earliest_later = np.minimum.accumulate(points.time[::-1])[::-1]
+    _, time, low, high = points.take(np.r_[points.time[:-1] < earliest_later[1:], True][: len(points.time)])
+    columns = zip(series, _rounded(low), _rounded(high), strict=True)
+    return {
+        "time": (time / SECOND).tolist(),
+        "series": {name: {"low": lows, "high": highs} for name, lows, highs in columns},
+    }
