@@ -1,6 +1,7 @@
 """Which names an asset may have, and how a name travels as one level of a topic."""
 
 import re
+import unicodedata
 from typing import Annotated
 from urllib.parse import unquote
 
@@ -58,3 +59,8 @@ def from_level(level: str) -> str:
         return unquote(level, errors="strict")
     except UnicodeDecodeError:
         return level
+
+
+def fold(name: str) -> str:
+    """`name` without case, spaces or punctuation, so that `Oil Temp.` meets `oil_temp`."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))

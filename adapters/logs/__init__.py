@@ -1,0 +1,1 @@
+"""Logs in files, as people and their tools save them."""

@@ -1,0 +1,183 @@
+"""One log, read to its end and set aside, and then given back oldest first.
+
+Some things show only in the whole file: whether 01/02 is in January, and whether it runs backwards.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from datetime import tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from adapters.logs.files import asset_of
+from adapters.logs.layout import Long, Wanted, find_layout, no_signal, row_type
+from adapters.logs.series import Series
+from adapters.logs.sheets import chunk_size
+from adapters.logs.spool import Packed, Run, Spool, sort_by_key
+from adapters.logs.table import open_table
+from adapters.logs.wall_clock import WallClock
+from models.arrays import Ints
+from models.errors import HazmonError
+from models.times import NEVER, format_time
+
+#: A long log's rows of one time wait for the rest of that time, unless there are more than this.
+_MAX_CARRIED = 1_000_000
+
+
+class DateOrder:
+    """Collects the evidence on whether a log's dates have the day or the month first."""
+
+    def __init__(self, source: str, given: str | None) -> None:
+        self._source, self._given = source, given
+        self._lead = 0
+        self._doubt: tuple[int, int, int] | None = None
+
+    def see(self, day_first: Ints, month_first: Ints, lines: Ints) -> None:
+        self._lead += int((month_first == NEVER).sum() - (day_first == NEVER).sum())
+        if self._doubt is None and (differ := day_first != month_first).any():
+            row = differ.argmax()
+            self._doubt = int(lines[row]), int(day_first[row]), int(month_first[row])
+
+    def is_month_first(self) -> bool:
+        if self._given:
+            return self._given == "mdy"
+        if self._doubt and not self._lead:
+            line, *instants = self._doubt
+            days = " or ".join(format_time(instant)[:10] for instant in instants if instant > NEVER)
+            raise HazmonError(
+                f"{self._source}:{line}: the dates are ambiguous: this one could be {days}, and the others do "
+                "not tell. Give --date-order dmy if the day is first, or --date-order mdy if the month is."
+            )
+        return self._lead < 0
+
+
+class LoadedLog:
+    def __init__(
+        self,
+        path: Path | str,
+        wanted: Wanted,
+        spool: Spool,
+        need_signals: bool,
+        progress: Callable[[float], None],
+    ) -> None:
+        self._wanted, self._spool = wanted, spool
+        self._runs: list[Run] = []
+        self.assets: set[int] = set()
+        with open_table(path, wanted.header_names(), wanted.options, wanted.notes) as table:
+            self.source = table.source
+            layout = find_layout(table, wanted, asset_of(path), need_signals)
+            order = DateOrder(self.source, wanted.options.date_order)
+            for cells in table:
+                if len(rows := layout.pack(cells)):
+                    order.see(rows["time"], rows["month_first"], rows["line"])
+                    self.assets.update(np.unique(rows["asset"]).tolist())
+                    self._runs.append(spool.put(rows))
+                progress(table.share_read())
+        self.found = layout.found
+        if isinstance(layout, Long):
+            if need_signals and wanted.signals and not self._runs and layout.has_other_tags:
+                raise no_signal(self.source, wanted, layout.listing())
+            if self._runs and (absent := layout.absent_extras()):
+                raise HazmonError(f"{self.source}: there is no column or tag {absent[0]}. {layout.listing()}")
+        self.is_long = layout.is_long
+        self._tags = len(wanted.signals) + len(wanted.extra) if self.is_long else 1
+        self._time_field = "month_first" if order.is_month_first() else "time"
+
+    def __len__(self) -> int:
+        return sum(run.length for run in self._runs)
+
+    def _series(self, rows: Packed) -> Ints:
+        return rows["asset"].astype(np.int64) * self._tags + rows["tag"]
+
+    def _memory(self, start: int) -> Ints:
+        return np.full((max(self.assets, default=0) + 1) * self._tags, start)
+
+    def _runs_backwards(self) -> bool:
+        """Whether more steps go back in time than forward. A few that do are only late."""
+        memory, forward = self._memory(NEVER), 0
+        for rows in map(self._spool.get, self._runs):
+            times = rows[self._time_field]
+            before = Series(self._series(rows)).previous(times, memory)
+            forward += int(np.sign(times - before)[before > NEVER].sum())
+        return forward < 0
+
+    def _timed(self, zone: tzinfo, every: int | None, counts: dict[int, Ints]) -> Iterator[Packed]:
+        step = -1 if self._runs_backwards() else 1
+        clock = WallClock(zone, len(self._memory(0)))
+        for run in self._runs[::step]:
+            rows = self._spool.get(run)[::step]
+            rows["time"] = rows[self._time_field]
+            if (unread := rows["time"] == NEVER).any():
+                line = int(rows["line"][unread].min())
+                self._wanted.notes.skip("row", "impossible date", int(unread.sum()), self.source, line)
+                rows = rows[~unread]
+            if every:
+                memory = counts.setdefault(
+                    self._tags, np.zeros(len(self._wanted.assets) * self._tags, np.int64)
+                )
+                rows["time"] = Series(self._series(rows)).position(memory) * every
+            elif not rows["absolute"].all():
+                rows["time"] = clock.instants(rows["time"], rows["absolute"], self._series(rows))
+            if len(rows):
+                yield rows
+
+    def readings(
+        self, zone: tzinfo, every: int | None, counts: dict[int, Ints], keyed: bool
+    ) -> Iterator[Packed]:
+        """Wide rows. `counts` numbers rows on from file to file, and `keyed` asks for the key to merge by."""
+        chunks = self._timed(zone, every, counts)
+        if keyed or self.is_long:
+            chunks = self._keyed(chunks)
+        return self._joined(sort_by_key(chunks, chunk_size(1))) if self.is_long else chunks
+
+    def _keyed(self, chunks: Iterable[Packed]) -> Iterator[Packed]:
+        """Sorting by the newest time so far interleaves the series, and leaves a late row late in its own."""
+        memory = self._memory(NEVER)
+        for rows in chunks:
+            rows["key"] = rows["time"]
+            if not self._wanted.options.sort:
+                newest = Series(self._series(rows)).newest_before(rows["time"], memory)
+                rows["key"] = np.maximum(rows["time"], newest)
+            yield rows
+
+    def _joined(self, chunks: Iterable[Packed]) -> Iterator[Packed]:
+        carried = None
+        for chunk in filter(len, chunks):
+            rows = chunk if carried is None else np.concatenate([carried, chunk])
+            cut = int(np.searchsorted(rows["key"], rows["key"][-1]))
+            cut = len(rows) if len(rows) - cut > _MAX_CARRIED else cut
+            carried = rows[cut:]
+            if cut:
+                yield self._widened(rows[:cut])
+        if carried is not None and len(carried):
+            yield self._widened(carried)
+
+    def _widened(self, rows: Packed) -> Packed:
+        """Rows of one asset and time as one. A tag's second value at that time goes to a second reading."""
+        moment = _group_of(rows["key"], rows["time"], rows["asset"])
+        repeat = Series(moment * self._tags + rows["tag"]).position(
+            np.zeros(len(rows) * self._tags, np.int64)
+        )
+        firsts, reading = np.unique(_group_of(moment, repeat), return_inverse=True)
+        signals = len(self._wanted.signals)
+        wide = np.zeros(len(firsts), row_type(signals, len(self._wanted.extra)))
+        for name in ("time", "key", "line", "asset"):
+            wide[name] = rows[name][firsts]
+        wide["value"], wide["extra"] = math.nan, math.nan
+        is_signal = rows["tag"] < signals
+        for name in ("value", "skip"):
+            wide[name][reading[is_signal], rows["tag"][is_signal]] = rows[name][is_signal, 0]
+        row, place = np.nonzero(~np.isnan(rows["extra"]))
+        wide["extra"][reading[row], place] = rows["extra"][row, place]
+        return wide
+
+
+def _group_of(*columns: Ints) -> Ints:
+    """For each row, the first row that equals it in all these columns."""
+    order = np.lexsort(columns[::-1])
+    starts = np.ones(len(order), np.bool_)
+    starts[1:] = np.any([np.diff(column[order]) != 0 for column in columns], axis=0)
+    first = np.empty_like(order)
+    first[order] = order[starts][np.cumsum(starts) - 1]
+    return first

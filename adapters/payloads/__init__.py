@@ -1,0 +1,1 @@
+"""From the messages that sites send to readings."""

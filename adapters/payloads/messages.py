@@ -1,0 +1,57 @@
+"""What a message comes to, and the limits on one."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, get_args
+
+from models.records import Death, Reading
+
+MAX_MESSAGE_BYTES = 2**20
+MAX_POST_BYTES = 8 * 2**20
+MAX_TAG_LENGTH = 1000
+
+Reason = Literal[
+    "oversized",
+    "malformed",
+    "unknown_topic",
+    "unknown_model",
+    "wrong_model",
+    "unknown_signal",
+    "no_signal",
+    "bad_name",
+    "bad_time",
+    "no_birth",
+    "sequence_gap",
+    "old_death",
+]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+
+
+class Refusal(NamedTuple):
+    """A message, or a part of one, that was not used. `detail` is one line, safe to log."""
+
+    reason: Reason
+    detail: str
+
+
+class RefusedError(Exception):
+    """Ends the decoding of one message or record. It never leaves this package."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        super().__init__(detail)
+        self.refusal = Refusal(reason, detail)
+
+
+class Publish(NamedTuple):
+    """A message for the caller to send, at QoS 0 and not retained."""
+
+    topic: str
+    payload: bytes
+
+
+class Decoded(NamedTuple):
+    readings: list[Reading]
+    refusals: Sequence[Refusal] = ()
+    deaths: Sequence[Death] = ()
+    requests: Sequence[Publish] = ()
+    #: For how many microseconds the readings should wait for others of their asset.
+    gather: int = 0
