@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -45,6 +45,8 @@ class AssetTable:
     #: By output. NaN is unknown, and an output in `states` holds positions in its list of names.
     values: Mapping[str, Floats]
     states: Mapping[str, Sequence[str]]
+    #: The value that each signal holds; NaN where it is unknown or stale.
+    signals: Mapping[str, Floats] = field(default_factory=dict)
 
 
 class Posted(NamedTuple):
@@ -144,8 +146,8 @@ class Service(Monitor, Protocol):
     async def refusals(self) -> list[Json]:
         """The latest, newest first: `time`, `topic`, `reason` and `detail`."""
 
-    async def metrics(self) -> bytes:
-        """The Prometheus exposition."""
+    def metrics(self) -> AsyncIterator[bytes]:
+        """The Prometheus exposition, in pieces."""
 
 
 class Outlet(Monitor, Protocol):

@@ -1,6 +1,6 @@
 """The life cycle of one alarm, after ISA-18.2."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any, Literal
 
@@ -32,25 +32,29 @@ EVENT_OF: dict[Action, str] = {
 }
 
 # An alarm is five facts, and its ISA-18.2 state is read off them. Keeping the facts apart is what lets the
-# process go on underneath a shelf: when the shelf ends, the alarm is whatever the plant has made it meanwhile.
+# process go on underneath a shelf: when that ends, the alarm is whatever the plant has made it meanwhile.
 #
-# Each event sets some facts, and is allowed only if the alarm has those in the first column. An alarm that is
+# Each event sets some facts, and is allowed only if the alarm has those that it needs. An alarm that is
 # active when its silence ends is unacknowledged again, since nobody has been told of it; one that came and
 # went in silence asks for nothing. `Alarm.apply` adds those two rules.
-LIFE_CYCLE: dict[str, tuple[dict[str, bool], dict[str, bool]]] = {
-    # event            needs                                     sets
-    "raised":         ({"active": False},                        {"active": True, "acknowledged": False}),
-    "cleared":        ({"active": True},                         {"active": False}),
-    "acknowledged":   ({"acknowledged": False},                  {"acknowledged": True}),
-    "unacknowledged": ({"acknowledged": True, "active": True},   {"acknowledged": False}),
-    "escalated":      ({"acknowledged": False},                  {}),
-    "shelved":        ({"out_of_service": False},                {"shelved": True}),
-    "unshelved":      ({"shelved": True},                        {"shelved": False}),
-    "suppressed":     ({"suppressed": False},                    {"suppressed": True}),
-    "unsuppressed":   ({"suppressed": True},                     {"suppressed": False}),
-    "out_of_service": ({"out_of_service": False},                {"out_of_service": True, "shelved": False}),
-    "in_service":     ({"out_of_service": True},                 {"out_of_service": False}),
+LIFE_CYCLE = {
+    # event            needs                    sets
+    "raised":         ("-active",               "+active -acknowledged -suppressed"),
+    "cleared":        ("+active",               "-active"),
+    "suppressed":     ("+active",               "-active +acknowledged +suppressed"),
+    "unsuppressed":   ("+suppressed",           "-suppressed"),
+    "acknowledged":   ("-acknowledged",         "+acknowledged"),
+    "unacknowledged": ("+acknowledged +active", "-acknowledged"),
+    "escalated":      ("-acknowledged",         ""),
+    "shelved":        ("-out_of_service",       "+shelved"),
+    "unshelved":      ("+shelved",              "-shelved"),
+    "out_of_service": ("-out_of_service",       "+out_of_service -shelved"),
+    "in_service":     ("+out_of_service",       "-out_of_service"),
 }  # fmt: skip
+_NEEDS, _SETS = (
+    {event: [(fact[1:], fact[0] == "+") for fact in row[column].split()] for event, row in LIFE_CYCLE.items()}
+    for column in (0, 1)
+)
 
 
 @dataclass(slots=True)
@@ -72,8 +76,9 @@ class Alarm:
     out_of_service: bool = False
     chattering: bool = False
     shelved_until: int | None = None
-    #: The id of the event that last raised it.
+    #: The ids of the event that last raised it, and of its latest event of any kind.
     event_id: int = 0
+    last_event_id: int = 0
     #: When, by the wall clock, it last began to wait for an operator, and how far it has escalated since.
     waiting_since: int = 0
     level: int = 0
@@ -98,19 +103,24 @@ class Alarm:
         return self.out_of_service or self.shelved or self.suppressed
 
     def allows(self, event: str) -> bool:
-        return all(getattr(self, fact) == value for fact, value in LIFE_CYCLE[event][0].items())
+        return all(getattr(self, fact) == value for fact, value in _NEEDS[event])
 
     def apply(self, event: str, now: int) -> None:
-        was_silenced = self.silenced
-        for fact, value in LIFE_CYCLE[event][1].items():
+        was_silenced, was_waiting = self.silenced, not self.acknowledged
+        for fact, value in _SETS[event]:
             setattr(self, fact, value)
         woken = was_silenced and not self.silenced and self.active
-        if woken or event in ("raised", "unacknowledged"):
+        # One that flaps while nobody answers goes on waiting from its first raise, so that it escalates.
+        if woken or not (was_waiting or self.acknowledged):
             self.acknowledged, self.waiting_since, self.level = False, now, 0
         elif event == "cleared" and (self.shelved or self.out_of_service):
             self.acknowledged = True
         if not self.shelved:
             self.shelved_until = None
+
+    def as_stored(self) -> dict[str, Any]:
+        """What `Alarm(**stored)` takes. Chatter is judged afresh after a restart."""
+        return {name: getattr(self, name) for name in _STORED}
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -134,3 +144,6 @@ class Alarm:
             "user": self.user,
             "note": self.note,
         }
+
+
+_STORED = [fact.name for fact in fields(Alarm) if fact.name != "chattering"]

@@ -1,0 +1,1 @@
+"""MQTT: the connections to a broker, and the embedded broker."""

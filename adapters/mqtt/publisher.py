@@ -1,0 +1,68 @@
+"""Publishing connections, through aiomqtt."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+from collections.abc import AsyncIterator, Sequence
+
+import aiomqtt
+
+from adapters.mqtt.endpoint import KEEPALIVE, PATIENCE, BrokerError, Endpoint
+
+STATUS_TOPIC = "hazmon/status"
+
+_library_log = logging.getLogger("aiomqtt")
+_library_log.setLevel(logging.CRITICAL + 1)
+
+
+def client(broker: Endpoint, client_id: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+    """A client with a clean session, to be used in `async with`."""
+    return aiomqtt.Client(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password,
+        identifier=client_id,
+        tls_context=broker.tls,
+        will=will,
+        keepalive=KEEPALIVE,
+        timeout=PATIENCE,
+        logger=_library_log,
+        max_inflight_messages=200,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+
+
+class Publisher:
+    def __init__(self, connection: aiomqtt.Client) -> None:
+        self._connection = connection
+
+    async def retain(self, messages: Sequence[tuple[str, bytes]], qos: int) -> None:
+        """Publish in order. At QoS 1 this returns once the broker has them all."""
+        sends = [self._connection.publish(topic, payload, qos, retain=True) for topic, payload in messages]
+        for outcome in await asyncio.gather(*sends, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
+
+    async def watch(self) -> None:
+        """Fail as soon as the connection does."""
+        async for _ in self._connection.messages:
+            pass
+
+
+@contextlib.asynccontextmanager
+async def connect(broker: Endpoint, client_id: str) -> AsyncIterator[Publisher]:
+    """A connection that shows as `online` on the status topic, and as `offline` however it ends."""
+    will = aiomqtt.Will(STATUS_TOPIC, b"offline", qos=1, retain=True)
+    try:
+        async with client(broker, client_id, will) as connection:
+            await connection.publish(STATUS_TOPIC, b"online", qos=1, retain=True)
+            try:
+                yield Publisher(connection)
+            finally:
+                # A broker does not send the will of a client that says goodbye.
+                with contextlib.suppress(aiomqtt.MqttError):
+                    await connection.publish(STATUS_TOPIC, b"offline", qos=1, retain=True, timeout=2)
+    except* (aiomqtt.MqttError, OSError, UnicodeError) as failures:
+        raise BrokerError(str(failures.exceptions[0])) from None

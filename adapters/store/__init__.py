@@ -1,0 +1,1 @@
+"""What the daemon keeps under `data_dir`."""

@@ -1,0 +1,287 @@
+"""The monitor without its wires: readings, acts and the time go in, and `take` gives what came of them."""
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from models.alarms import BUILT_IN
+from models.errors import HazmonError, excerpt, suggest
+from models.model import Model
+from models.names import OWN_ASSET
+from models.records import Batch, Death, Event, Reading
+from models.signals import batch_of
+from models.times import SECOND
+from monitor.core.board import Board
+from monitor.core.engines import Call, Engines
+from monitor.core.feeds import Fed, Feeds
+from monitor.core.life_cycle import Action, Alarm
+from monitor.core.load import Key
+from monitor.core.plan import Plan
+from monitor.core.roster import Roster
+from monitor.engine import Engine, Result
+from monitor.service import NotFound
+
+_TIME = attrgetter("time")
+
+
+@dataclass
+class Changes:
+    """To survive a kill, `journal`, `events` and `alarms` must be stored together or not at all."""
+
+    journal: list[Call] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    #: None for one that is normal again.
+    alarms: dict[Key, Alarm | None] = field(default_factory=dict)
+    steps: list[tuple[Model, Batch, Result]] = field(default_factory=list)
+    #: The assets whose values may have changed, and the models of those that are gone.
+    touched: list[str] = field(default_factory=list)
+    removed: dict[str, Model] = field(default_factory=dict)
+    #: Readings applied by model, and values left out by reason.
+    readings: Counter[str] = field(default_factory=Counter)
+    rejected: Counter[str] = field(default_factory=Counter)
+    #: Feeds for assets that another core owns. That core takes them through `ingest` and `source_died`.
+    forwarded: list[Reading | Death] = field(default_factory=list)
+    #: Faults in the monitor's own code, each of which cost one asset's readings.
+    faults: list[tuple[str, Exception]] = field(default_factory=list)
+
+
+class Core:
+    """Wall times (`now`) are arguments. `owns` says which of the plan's listed assets are this core's."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        now: int,
+        board: Board | None = None,
+        journal: Iterable[tuple[dict[str, Any], Mapping[str, Any]]] = (),
+        owns: Callable[[str], bool] = lambda asset: True,
+    ) -> None:
+        self.board = board or Board()
+        self._owns = owns
+        self._changes = Changes()
+        self._fed: list[Fed] = []
+        self._next_expiry = now
+        engines = Engines(plan.models)
+        engines.replay(journal)
+        self._adopt(plan, engines, now)
+
+    def reload(self, plan: Plan, now: int) -> None:
+        """Follow an edited plan. Whatever it leaves unchanged keeps its state."""
+        engines = Engines(plan.models)
+        engines.take_over(self.engines, now)
+        for name, engine in self.engines.by_model.items():
+            if name not in plan.models:
+                self._changes.removed |= dict.fromkeys(engine.names, engine.model)
+        self._adopt(plan, engines, now)
+
+    def _adopt(self, plan: Plan, engines: Engines, now: int) -> None:
+        self.plan, self.engines, self._feeds = plan, engines, Feeds(plan)
+        self.board.versions = {name: model.fingerprint for name, model in plan.models.items()}
+        self.roster = Roster(plan, engines, self._owns)
+        self._changes.removed |= self.roster.enlist(now)
+        self._reconcile(now)
+        self._suppressing = {alarm.asset for alarm in self.board.alarms.values() if alarm.suppressed}
+        for engine in engines.by_model.values():
+            self._changes.touched += engine.names
+            self._fed += self._feeds.standing(engine, engine.names)
+        self._follow_feeds([], now)
+
+    def _reconcile(self, now: int) -> None:
+        """Make the board agree with the engines, which an edit of the site or of a model can part."""
+        for alarm in [alarm for alarm in self.board.alarms.values() if alarm.asset != OWN_ASSET]:
+            model = self.roster.model_of.get(alarm.asset)
+            if model != alarm.model or alarm.alarm not in self.plan.models[alarm.model].alarms:
+                self.board.retire(alarm, now, "removed")
+            elif (
+                alarm.active
+                and not (engine := self.engine_of(alarm.asset)).active(alarm.alarm)[engine.slot(alarm.asset)]
+            ):
+                self.board.follow(
+                    Event(now, alarm.asset, alarm.alarm, "cleared", alarm.priority),
+                    alarm.model,
+                    now,
+                    reason="edited",
+                )
+        for model, engine in self.engines.by_model.items():
+            for name, texts in engine.model.alarms.items():
+                for asset in [engine.names[slot] for slot in np.flatnonzero(engine.active(name)).tolist()]:
+                    if not ((known := self.board.alarms.get((asset, name))) and known.active):
+                        why = engine.why(asset, name)
+                        event = Event(
+                            now, asset, name, "raised", texts.priority, texts.message, texts.action, why
+                        )
+                        self.board.follow(event, model, now, reason="edited")
+
+    def take(self) -> Changes:
+        """All that has changed since the last call."""
+        changes, self._changes = self._changes, Changes()
+        changes.journal, self.engines.journal = self.engines.journal, []
+        changes.events, changed = self.board.take()
+        changes.alarms = {key: self.board.alarms.get(key) for key in changed}
+        return changes
+
+    def engine_of(self, asset: str) -> Engine:
+        engine = self.engines.by_model.get(self.roster.model_of.get(asset, ""))
+        if engine is None or asset not in engine:
+            raise NotFound(f"There is no asset {excerpt(asset)}.")
+        return engine
+
+    # Readings and time
+
+    def ingest(self, readings: Sequence[Reading], now: int) -> None:
+        """Evaluate readings that `roster.admit` has let in."""
+        depth = self._feeds.depth
+        self._step([r for r in readings if r.asset not in depth] if depth else readings, now)
+        self._follow_feeds([Fed(r.time, r) for r in readings if r.asset in depth] if depth else [], now)
+
+    def source_died(self, death: Death, now: int) -> None:
+        self._die(death, now)
+        self._follow_feeds([], now)
+
+    def tick(self, now: int, *, timers: bool = True) -> None:
+        """Without `timers` only shelves run on. That is for when a backlog may hold what would cancel one."""
+        self.board.tick(now)
+        if timers:
+            for model, engine in self.engines.by_model.items():
+                self._absorb(engine, None, self.engines.tick(model, now), now)
+            self._follow_feeds([], now)
+            if now >= self._next_expiry:
+                self._expire(now)
+
+    def _expire(self, now: int) -> None:
+        expired = self.roster.expire(self.board.alarms, now)
+        for asset in expired:
+            for name in BUILT_IN:
+                if alarm := self.board.alarms.get((asset, name)):
+                    self.board.retire(alarm, now, "expired")
+        self._changes.removed |= expired
+        self._next_expiry = now if expired else now + min(self.plan.expire_after // 10, 60 * SECOND)
+
+    def _step(self, readings: Sequence[Reading], now: int) -> None:
+        for model, own in _grouped(readings, "model").items():
+            engine = self.engines.by_model[model]
+            try:
+                batch = batch_of(engine.model.signals, own)
+                result = self.engines.step(model, batch, now)
+            except Exception as error:
+                self._isolate(own, error, now)
+            else:
+                self._absorb(engine, batch, result, now)
+
+    def _isolate(self, readings: list[Reading], error: Exception, now: int) -> None:
+        """Find the asset whose readings the engine fails on, so that the others are not lost with them."""
+        assets = list(_grouped(readings, "asset").values())
+        if len(assets) == 1:
+            self._changes.faults.append((readings[0].asset, error))
+        else:
+            for half in (assets[: len(assets) // 2], assets[len(assets) // 2 :]):
+                self._step([reading for own in half for reading in own], now)
+        self._reconcile(now)
+
+    def _die(self, death: Death, now: int) -> None:
+        engine = self.engines.by_model.get(death.model)
+        if engine is not None and death.asset in engine:
+            self._absorb(
+                engine, None, self.engines.source_died(death.model, death.asset, death.signals, now), now
+            )
+
+    def _follow_feeds(self, own: list[Fed], now: int) -> None:
+        """Step the fed assets, sources first, with their feeds and their `own` readings in order of time."""
+        depth = self._feeds.depth
+        while own or self._fed:
+            level = min(depth[fed.item.asset] for fed in (*own, *self._fed))
+            parts = [[fed for fed in part if depth[fed.item.asset] == level] for part in (own, self._fed)]
+            own, self._fed = (
+                [fed for fed in part if depth[fed.item.asset] > level] for part in (own, self._fed)
+            )
+            readings: list[Reading] = []
+            for _, item in heapq.merge(sorted(parts[1], key=_TIME), parts[0], key=_TIME):
+                if not self._owns(item.asset):
+                    self._changes.forwarded.append(item)
+                elif isinstance(item, Reading):
+                    readings.append(item)
+                else:
+                    self._step(readings, now)
+                    readings = []
+                    self._lose_feed(item, now)
+            self._step(readings, now)
+
+    def _lose_feed(self, death: Death, now: int) -> None:
+        # A source that is still warming up has not died, and its signal has its usual time to appear.
+        times = self.engine_of(death.asset).signal_times(death.asset)
+        if seen := tuple(signal for signal in death.signals if times[signal] is not None):
+            self._die(death._replace(signals=seen), now)
+
+    def _absorb(self, engine: Engine, batch: Batch | None, result: Result, now: int) -> None:
+        if not len(result.touched):
+            return
+        changes, model, touched = self._changes, engine.model, result.dirty
+        for event in result.events:
+            self.board.follow(event, model.name, now)
+            if event.event == "suppressed":
+                self._suppressing.add(event.asset)
+        if self._suppressing:
+            self._lift_suppression(engine, self._suppressing.intersection(touched), now)
+        changes.touched += touched
+        changes.readings[model.name] += int(np.count_nonzero(result.source >= 0))
+        changes.rejected.update(result.rejected)
+        if len(result):
+            changes.steps.append((model, batch or batch_of(model.signals, []), result))
+        self._fed += self._feeds.after(engine, batch, result, touched)
+
+    def _lift_suppression(self, engine: Engine, assets: set[str], now: int) -> None:
+        for asset in assets:
+            standing = [self.board.alarms.get((asset, name)) for name in engine.model.alarms]
+            suppressed = [alarm for alarm in standing if alarm and alarm.suppressed]
+            for alarm in suppressed:
+                if not engine.suppressed(alarm.alarm)[engine.slot(asset)]:
+                    self.board.unsuppress(alarm, now)
+            if not any(alarm.suppressed for alarm in suppressed):
+                self._suppressing.discard(asset)
+
+    # Operators
+
+    def act(
+        self,
+        asset: str,
+        name: str,
+        action: Action,
+        now: int,
+        user: str,
+        note: str | None = None,
+        seconds: float | None = None,
+    ) -> Alarm:
+        alarm = self.board.alarms.get((asset, name)) or self._normal(asset, name, now)
+        self.board.act(alarm, action, now, user, note, seconds)
+        if action == "ack" and alarm.active and asset != OWN_ASSET:
+            self._absorb(
+                self.engine_of(asset), None, self.engines.release(alarm.model, asset, name, now), now
+            )
+        return alarm
+
+    def _normal(self, asset: str, name: str, now: int) -> Alarm:
+        if asset == OWN_ASSET:
+            raise NotFound(f"{OWN_ASSET} has no alarm {excerpt(name)} just now.")
+        model = self.engine_of(asset).model
+        if not (texts := model.alarms.get(name)):
+            raise NotFound(f"{asset} has no alarm {excerpt(name)}.{suggest(name, model.alarms)}")
+        return Alarm(asset, name, model.name, texts.priority, now, texts.message, texts.action)
+
+    def relearn(self, asset: str, now: int, user: str, note: str | None = None) -> None:
+        model = self.engine_of(asset).model.name
+        if not (indicators := self.engines.relearn(model, asset)):
+            raise HazmonError(f"The model {model} has no baseline to learn again.")
+        self.board.note(asset, model, "relearned", now, user=user, note=note, indicators=indicators)
+        self._changes.touched.append(asset)
+
+
+def _grouped(readings: Iterable[Reading], by: str) -> dict[str, list[Reading]]:
+    groups, key = defaultdict(list), attrgetter(by)
+    for reading in readings:
+        groups[key(reading)].append(reading)
+    return groups

@@ -1,0 +1,58 @@
+"""How a core's assets stand, in the shapes that the API, the metrics and the state topic give out."""
+
+from collections.abc import Sequence
+
+from models.times import NEVER, format_time
+from monitor.core.core import Core
+from monitor.engine import STATUSES, Engine
+from monitor.service import AssetTable, Json
+
+
+def table(engine: Engine, now: int) -> AssetTable:
+    model = engine.model
+    states = {name: signal.states for name, signal in model.signals.items()} | model.outputs
+    return AssetTable(
+        model=model.name,
+        names=list(engine.names),
+        status=engine.statuses(now),
+        time=engine.times,
+        readings=engine.readings.copy(),
+        values={name: engine.column(name).copy() for name in model.outputs},
+        states={name: listed for name, listed in states.items() if listed},
+        signals={name: engine.column(name).copy() for name in model.signals},
+    )
+
+
+def summaries(engine: Engine, assets: Sequence[str], now: int) -> list[Json]:
+    """For assets that the engine has."""
+    slots = engine.slots(assets)
+    columns = (engine.statuses(now, slots), engine.times[slots], engine.readings[slots])
+    rows = zip(assets, *(column.tolist() for column in columns), engine.values_of(slots), strict=True)
+    return [
+        {
+            "asset": asset,
+            "model": engine.model.name,
+            "status": STATUSES[status],
+            "time": None if time == NEVER else format_time(time),
+            "readings": readings,
+            "values": values,
+        }
+        for asset, status, time, readings, values in rows
+    ]
+
+
+def detail(core: Core, asset: str, now: int) -> Json:
+    engine, listed = core.engine_of(asset), core.plan.listed.get(asset)
+    (summary,) = summaries(engine, [asset], now)
+    signals = {
+        name: {"value": summary["values"][name], "time": None if time is None else format_time(time)}
+        for name, time in engine.signal_times(asset).items()
+    }
+    return summary | {
+        "signals": signals,
+        "labels": dict(listed.labels) if listed else {},
+        "parameters": engine.model.parameters_for(listed.parameters if listed else {}),
+        "feeds": {
+            feed.signal: f"{feed.source}.{feed.output}" for feed in core.plan.feeds if feed.target == asset
+        },
+    }

@@ -1,0 +1,281 @@
+"""Starts the parts of a daemon in order, reloads them, and stops them in the reverse order."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import signal
+import time
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from adapters import systemd
+from adapters.mqtt.embedded import EmbeddedBroker
+from adapters.mqtt.endpoint import Endpoint
+from adapters.store.database import Entry
+from adapters.store.folder import DataFolder
+from models.errors import HazmonError
+from models.times import micros
+from monitor.api.server import serve
+from monitor.core.board import Board
+from monitor.core.core import Core
+from monitor.core.life_cycle import Alarm
+from monitor.daemon.checkpoints import Checkpoints
+from monitor.daemon.intake import Intake
+from monitor.daemon.local import LocalService
+from monitor.daemon.logs import FORMATTER
+from monitor.daemon.pump import Pump
+from monitor.daemon.storage import Storage
+from monitor.daemon.topics import Topics
+from monitor.daemon.troubles import report
+from monitor.delivery.clock import now
+from monitor.delivery.outputs import Outputs
+from monitor.site.loader import Site, load_site
+from monitor.trends import Trends
+
+log = logging.getLogger("hazmon")
+
+#: Seconds without a turn of the pump after which the watchdog is no longer fed.
+HUNG_AFTER = 30.0
+_CLIENT_ID = "mqtt.client_id"
+
+
+class Daemon:
+    """It monitors inside `async with`. Entering raises HazmonError for whatever the user must put right."""
+
+    def __init__(self, site: Site | Path | str) -> None:
+        self.site = site if isinstance(site, Site) else load_site(site)
+        self._stack = contextlib.AsyncExitStack()
+        self._outputs = contextlib.AsyncExitStack()
+        self._embedded: EmbeddedBroker | None = None
+        self._topics: Topics | None = None
+        self._woken = asyncio.Event()
+        self._stopping = self._reloading = False
+        self._failure: BaseException | None = None
+
+    @property
+    def broker(self) -> Endpoint | None:
+        return self.site.broker
+
+    async def __aenter__(self) -> Self:
+        try:
+            await self._start(self.site, self._stack)
+        except BaseException:
+            await self._stack.aclose()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        systemd.notify("STOPPING=1")
+        await self._stack.aclose()
+        log.info("Stopped")
+
+    async def _start(self, site: Site, stack: contextlib.AsyncExitStack) -> None:
+        FORMATTER.hide(site.spec.secrets())
+        storage = Storage(stack.enter_context(DataFolder(site.data_dir)))
+        stack.push_async_callback(storage.close)
+        self._pump = pump = _recover(site, storage)
+        trends = await stack.enter_async_context(Trends(site.data_dir))
+        self.service = LocalService(pump, trends)
+        await stack.enter_async_context(self._outputs)
+        await self._start_outputs()
+        client_id = self._client_id(storage)
+        await self._prepare_mqtt(client_id, stack)
+        # The cursors and the client's id must be stored before there is anything to lose by their loss.
+        await storage.commit(pump.core.board.alarms.values())
+        await self._start_mqtt(client_id, stack)
+        await stack.enter_async_context(self._pumping())
+        self._server = await stack.enter_async_context(serve(site.spec.http, self.service, site.folder))
+        self.url = self._server.url
+        await stack.enter_async_context(self._running(self._keep_house(storage)))
+        watchdog = systemd.feed_watchdog(lambda: time.monotonic() - pump.turned_at < HUNG_AFTER)
+        await stack.enter_async_context(self._running(watchdog))
+        # What exists by now lives for ever, and scanning it again would be most of each collection's pause.
+        gc.freeze()
+        systemd.notify("READY=1")
+        log.info("Monitoring %s. Console and API: %s", ", ".join(site.models), self.url)
+        for warning in (warning for model in site.models.values() for warning in model.warnings()):
+            log.warning("%s", warning)
+
+    def _client_id(self, storage: Storage) -> str:
+        """The broker keeps our queue under this name, so it must be the same at the next start."""
+        if _CLIENT_ID not in storage.memory:
+            storage.remember(_CLIENT_ID, f"hazmon{os.urandom(6).hex()}")
+        mqtt = self.site.spec.mqtt
+        return (mqtt and mqtt.client_id) or str(storage.memory[_CLIENT_ID])
+
+    async def _prepare_mqtt(self, client_id: str, stack: contextlib.AsyncExitStack) -> None:
+        if not (mqtt := self.site.spec.mqtt):
+            return
+        if options := mqtt.embedded(self.site.folder):
+            self._embedded = await stack.enter_async_context(
+                EmbeddedBroker(options, self.site.data_dir / "broker")
+            )
+            await stack.enter_async_context(self._running(self._embedded.keep_running()))
+        pump = self._pump
+        pump.intake = intake = Intake(client_id, pump.storage, pump.wake)
+        intake.listen_to(pump.decoder.subscriptions)
+        self._topics = topics = Topics(pump.core, self.service, lambda: intake.fresh_sessions)
+        topics.state_every = mqtt.state_every
+        pump.watchers.append(topics.notice)
+        self.service.links["mqtt"] = topics.links
+
+    async def _start_mqtt(self, client_id: str, stack: contextlib.AsyncExitStack) -> None:
+        if not (self._topics and (intake := self._pump.intake)):
+            return
+
+        def endpoint() -> Endpoint:
+            assert self.site.broker
+            return replace(self.site.broker, nats=self.site.broker.nats or intake.older_protocol)
+
+        async def prepared() -> Endpoint:
+            if self._embedded:
+                await self._embedded.rewind()
+            assert self.site.broker
+            return self.site.broker
+
+        await stack.enter_async_context(self._running(self._topics.run(endpoint, f"{client_id}-out")))
+        await stack.enter_async_context(self._running(intake.run(prepared)))
+
+    async def _start_outputs(self) -> None:
+        outputs = Outputs(self.site.spec.outputs, self.service, self.site.data_dir, self.service.exposition)
+        self.service.links["outputs"] = outputs.links
+        await self._outputs.enter_async_context(self._running(outputs.run()))
+
+    @contextlib.asynccontextmanager
+    async def _running(self, job: Coroutine[Any, Any, None]) -> AsyncIterator[asyncio.Task[None]]:
+        """A task that ends with the block. Its failure stops the daemon: half a monitor would look well."""
+        task = asyncio.create_task(job)
+        task.add_done_callback(self._ended)
+        try:
+            yield task
+        finally:
+            # A library's timeout can swallow a cancellation that comes just as it is met.
+            while task.cancel():
+                await asyncio.wait([task], timeout=5)
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()):
+            self._failure = self._failure or error
+            self.stop()
+
+    @contextlib.asynccontextmanager
+    async def _pumping(self) -> AsyncIterator[None]:
+        async with self._running(self._pump.run()) as task:
+            try:
+                yield
+            finally:
+                self._pump.stop()
+                await asyncio.wait([task])
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(2):
+                        await (self._topics.drain() if self._topics else asyncio.sleep(0))
+                await self._outputs.aclose()
+                # Where each receiver has got to, so that nobody is notified again.
+                await self._pump.commit()
+
+    async def _keep_house(self, storage: Storage) -> None:
+        while True:
+            limits, cursors = self.site.spec.limits, list(self.service.cursors().values())
+            delivered = min(
+                [storage.last_event_id, *cursors, *([self._topics.cursor] if self._topics else [])]
+            )
+            if await storage.prune(now() - micros(limits.retention), limits.max_events, delivered):
+                await asyncio.sleep(0.1)
+                continue
+            for _ in range(int(min(limits.retention, 60)) or 1):
+                await asyncio.sleep(1)
+                await storage.check()
+
+    # Signals
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._woken.set()
+
+    def ask_to_reload(self) -> None:
+        self._reloading = True
+        self._woken.set()
+
+    def catch_signals(self) -> None:
+        """Call it before entering too, so that a signal during the start is obeyed after it."""
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, self.ask_to_reload)
+        for ending in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(ending, self.stop)
+
+    async def run_until_signalled(self) -> None:
+        self.catch_signals()
+        while not self._stopping:
+            await self._woken.wait()
+            self._woken.clear()
+            if self._reloading and not self._stopping:
+                self._reloading = False
+                await self.reload()
+        if self._failure:
+            raise self._failure
+
+    async def reload(self) -> None:
+        """Read the site and its models again. If anything is wrong with them, nothing changes."""
+        pump, old = self._pump, self.site
+        try:
+            site = await asyncio.to_thread(load_site, old.path)
+        except Exception as error:
+            cause = FORMATTER.redact(str(error))
+            log.error(
+                "The reload failed, and the previous settings go on: %s",
+                cause,
+                exc_info=not isinstance(error, HazmonError),
+            )
+            report(pump.core.board, "reload_failed", f"The reload failed: {cause}", now())
+            return
+        FORMATTER.hide(site.spec.secrets())
+        self.site = site = _with_fixed_parts(old, site)
+        pump.reload(site.plan, site.decoder())
+        report(pump.core.board, "reload_failed", None, now())
+        self._server.reconfigure(site.spec.http)
+        self._reload_mqtt(old, site)
+        if site.spec.outputs != old.spec.outputs:
+            await self._outputs.aclose()
+            await self._start_outputs()
+        await pump.stored()
+        log.info("Reloaded %s", site.path)
+
+    def _reload_mqtt(self, old: Site, site: Site) -> None:
+        if not (site.spec.mqtt and self._topics and (intake := self._pump.intake)):
+            return
+        self._topics.state_every = site.spec.mqtt.state_every
+        if self._embedded and (options := site.spec.mqtt.embedded(site.folder)):
+            self._embedded.reconfigure(options)
+        if site.broker != old.broker:
+            intake.reconnect()
+            self._topics.reconnect()
+
+
+def _recover(site: Site, storage: Storage) -> Pump:
+    def rebuild(alarms: list[Alarm], journal: Iterator[tuple[int, Entry]]) -> Pump:
+        checkpoints = Checkpoints()
+        core = Core(site.plan, now(), Board(alarms, storage.last_event_id), checkpoints.reading(journal))
+        report(core.board, "reload_failed", None, now())
+        return Pump(core, site.decoder(), storage, checkpoints)
+
+    return storage.open(rebuild)
+
+
+def _with_fixed_parts(old: Site, new: Site) -> Site:
+    """`new`, but for what only a restart can change."""
+
+    def fixed(site: Site) -> object:
+        mqtt = site.spec.mqtt
+        return mqtt and (mqtt.listen, mqtt.client_id, mqtt.listen and (mqtt.tls, bool(mqtt.secrets())))
+
+    if new.data_dir != old.data_dir:
+        log.warning("data_dir changes only at a restart")
+        new = replace(new, spec=new.spec.model_copy(update={"data_dir": old.spec.data_dir}))
+    if fixed(new) != fixed(old):
+        log.warning("This change to mqtt takes effect only at a restart")
+        new = replace(new, spec=new.spec.model_copy(update={"mqtt": old.spec.mqtt}), broker=old.broker)
+    return new

@@ -1,0 +1,169 @@
+"""Messages from the broker: a connection that mends itself, and a bounded inbox."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+
+from adapters.mqtt.endpoint import BrokerError, Endpoint, pauses
+from adapters.mqtt.subscriber import OlderProtocol, Subscriber, connect
+from monitor.daemon.storage import Storage
+
+log = logging.getLogger("hazmon")
+
+#: Beyond either, the socket is no longer read, and the broker has to hold what follows.
+MAX_MESSAGES, MAX_BYTES = 10_000, 16 * 2**20
+#: One turn takes no more than this, so that the API is served between turns.
+TURN_MESSAGES, TURN_BYTES = 2000, 2**20
+#: Seconds without a message that show that the broker has no more queued.
+QUIET = 0.5
+#: A broker that is back within this many seconds may have queued readings that would cancel a timer.
+BRIEF_OUTAGE = 5.0
+#: At the start, a broker may take this many seconds to come up before that is an alarm.
+START_GRACE = 2.0
+
+#: Topic, payload, retained, arrival, packet id, and the connection that it came by.
+Message = tuple[str, bytes, bool, int, int, Subscriber]
+
+_FILTERS = "mqtt.filters"
+
+
+class Intake:
+    def __init__(self, client_id: str, storage: Storage, wake: Callable[[], None]) -> None:
+        self.inbox: deque[Message] = deque()
+        #: Why messages are not arriving; None while subscribed.
+        self.fault: str | None = "not connected yet"
+        #: How often the subscriptions were made, and how often the broker turned out to have forgotten us.
+        self.subscriptions = self.fresh_sessions = 0
+        #: Whether the broker has turned MQTT 5 down, as NATS does.
+        self.older_protocol = False
+        self._closed = False
+        self._client_id = client_id
+        self._storage = storage
+        self._wake = wake
+        self._bytes = 0
+        self._room = asyncio.Event()
+        self._room.set()
+        self._subscriber: Subscriber | None = None
+        self._filters: Sequence[str] = ()
+        self._filters_changed = asyncio.Event()
+        # A message to ourselves joins the broker's queue, so its return marks the end of the backlog.
+        self._marker_topic = f"hazmon/sync/{client_id}"
+        self._marker: bytes | None = None
+        self._changed_at = self._heard_at = time.monotonic()
+
+    def listen_to(self, filters: Sequence[str]) -> None:
+        if list(filters) != list(self._filters):
+            self._filters = filters
+            self._filters_changed.set()
+
+    def take(self) -> list[Message]:
+        taken: list[Message] = []
+        size = 0
+        while self.inbox and len(taken) < TURN_MESSAGES and size < TURN_BYTES:
+            taken.append(message := self.inbox.popleft())
+            size += len(message[1])
+        self._bytes -= size
+        if taken:
+            self._heard_at = time.monotonic()
+        if len(self.inbox) < MAX_MESSAGES and self._bytes < MAX_BYTES and not self._closed:
+            self._room.set()
+        return taken
+
+    def close(self) -> None:
+        """Take in nothing more. The broker keeps what has not been acknowledged for the next start."""
+        self._closed = True
+        self._room.clear()
+
+    def reconnect(self) -> None:
+        if self._subscriber:
+            self._subscriber.hang_up()
+
+    def send(self, topic: str, payload: bytes) -> None:
+        if self._subscriber:
+            self._subscriber.send(topic, payload)
+
+    @property
+    def lost(self) -> bool:
+        """Whether the fault is one to raise an alarm for."""
+        return self.fault is not None and (
+            self.subscriptions > 0 or time.monotonic() - self._changed_at > START_GRACE
+        )
+
+    @property
+    def awaits_backlog(self) -> bool:
+        """Whether the broker may still hold messages from before this connection."""
+        clock = time.monotonic()
+        if self._subscriber is None:
+            return clock - self._changed_at < BRIEF_OUTAGE
+        return clock - (self._heard_at if self._marker else self._changed_at) < QUIET
+
+    async def run(self, broker: Callable[[], Awaitable[Endpoint]]) -> None:
+        """Stay subscribed until cancelled. `broker` is asked before each attempt."""
+        modern, waits = True, pauses()
+        while True:
+            endpoint, before = await broker(), self.subscriptions
+            try:
+                await self._session(endpoint, modern and not endpoint.nats)
+            except BrokerError as error:
+                falling_back = isinstance(error, OlderProtocol)
+                # Once a connection has worked, the next tries MQTT 5 again: the broker may be another.
+                modern = not falling_back
+                if not falling_back:
+                    self._fail(f"{endpoint}: {error}")
+            if self.subscriptions > before:
+                waits = pauses()
+            await asyncio.sleep(next(waits))
+
+    def _fail(self, fault: str) -> None:
+        if fault != self.fault:
+            log.warning("No readings from %s", fault)
+        self.fault = fault
+        self._wake()
+
+    async def _session(self, broker: Endpoint, modern: bool) -> None:
+        def receive(topic: str, payload: bytes, retained: bool, packet_id: int) -> None:
+            if topic == self._marker_topic:
+                self._marker = None if payload == self._marker else self._marker
+                topic = ""
+            self.inbox.append((topic, payload, retained, time.time_ns() // 1000, packet_id, subscriber))
+            self._bytes += len(payload)
+            if len(self.inbox) == 1:
+                self._wake()
+            elif len(self.inbox) >= MAX_MESSAGES or self._bytes >= MAX_BYTES:
+                self._room.clear()
+
+        subscriber = Subscriber(self._client_id, receive, self._room)
+        async with connect(broker, subscriber, modern=modern):
+            self._subscriber, self._marker = subscriber, b"%d" % time.time_ns()
+            self._changed_at = self._heard_at = time.monotonic()
+            self.older_protocol = not modern
+            self.fresh_sessions += not subscriber.resumed
+            try:
+                while True:
+                    await self._subscribe(subscriber, broker)
+                    await subscriber.until(self._filters_changed)
+            finally:
+                self._subscriber, self._changed_at = None, time.monotonic()
+
+    async def _subscribe(self, subscriber: Subscriber, broker: Endpoint) -> None:
+        self._filters_changed.clear()
+        filters = list(self._filters)
+        # The session outlives us, and with it the subscriptions of inputs that are gone.
+        outdated = [topic for topic in self._storage.memory.get(_FILTERS, ()) if topic not in filters]
+        refused = await subscriber.subscribe([*filters, self._marker_topic])
+        subscriber.unsubscribe(outdated)
+        self._storage.remember(_FILTERS, filters)
+        if self._marker_topic in refused:
+            refused.remove(self._marker_topic)
+            self._marker = None
+        elif self._marker:
+            subscriber.send(self._marker_topic, self._marker, qos=1)
+        self.subscriptions += 1
+        if refused:
+            self._fail(f"{broker}: it refused the subscription to {', '.join(refused)}")
+        else:
+            log.info("Subscribed at %s to %s", broker, ", ".join(filters))
+            self.fault = None
+            self._wake()

@@ -1,0 +1,173 @@
+"""Reads a site file and everything that it names, and checks that the parts fit each other."""
+
+import graphlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from adapters.model_file import find_model, load_model
+from adapters.mqtt.endpoint import Endpoint
+from adapters.payloads.decoder import Decoder
+from adapters.text import read_text
+from models.document import Document
+from models.errors import HazmonError, SpecError, excerpt, suggest
+from models.model import Model
+from models.times import micros
+from monitor.core.plan import Feed, Listed, Plan
+from monitor.engine import Engine
+from monitor.site.environment import parse_with_environment
+from monitor.site.spec import AssetSpec, SiteSpec
+
+#: A shorter value is no secret, and hiding it wherever it occurs would garble the text around it.
+SHORTEST_SECRET = 4
+
+
+@dataclass(frozen=True)
+class Site:
+    path: Path
+    spec: SiteSpec
+    plan: Plan
+    broker: Endpoint | None
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def data_dir(self) -> Path:
+        return self.folder / self.spec.data_dir
+
+    @property
+    def models(self) -> Mapping[str, Model]:
+        return self.plan.models
+
+    def decoder(self) -> Decoder:
+        signals = {name: model.signals for name, model in self.models.items()}
+        return Decoder(self.spec.inputs, signals, {name: it.model for name, it in self.plan.listed.items()})
+
+
+def is_site(data: object) -> bool:
+    """Whether a parsed file is meant as a site and not as a model."""
+    keys = set(data) if isinstance(data, dict) else set()
+    return bool(keys & (SiteSpec.model_fields.keys() - {"version"})) and not keys & {"signals", "indicators"}
+
+
+def read_site_document(path: Path) -> tuple[Document, dict[str, str]]:
+    return parse_with_environment(read_text(path), str(path), os.environ)
+
+
+def load_site(path: Path | str) -> Site:
+    path = Path(path)
+    document, variables = read_site_document(path)
+    try:
+        return _site(path, document)
+    except HazmonError as error:
+        place, colon, cause = str(error).partition(": ")
+        for name, value in sorted(variables.items(), key=lambda variable: -len(variable[1])):
+            if len(value) >= SHORTEST_SECRET:
+                cause = cause.replace(value, f"${{{name}}}")
+        raise HazmonError(place + colon + cause) from None
+
+
+def _site(path: Path, document: Document) -> Site:
+    if isinstance(document.data, dict) and document.data.keys() & {"signals", "indicators"}:
+        raise document.error(
+            "this is a model file. A site file names it under models; `hazmon init` writes one."
+        )
+    spec = document.validate(SiteSpec)
+    models = _models(document, spec, path.parent)
+    with document.locating("assets"):
+        listed = {name: _listed(name, asset, models) for name, asset in spec.assets.items()}
+        feeds = _feeds(spec.assets, listed, models)
+    with document.locating("http"):
+        spec.http.check_files(path.parent)
+    with document.locating("mqtt"):
+        broker = spec.mqtt.endpoint(path.parent) if spec.mqtt else None
+    limits = spec.limits
+    plan = Plan(
+        models=models,
+        listed=listed,
+        feeds=feeds,
+        max_assets=limits.max_assets,
+        expire_after=micros(limits.expire_after),
+    )
+    site = Site(path, spec, plan, broker)
+    with document.locating():
+        site.decoder()
+    return site
+
+
+def _models(document: Document, spec: SiteSpec, folder: Path) -> dict[str, Model]:
+    models: dict[str, Model] = {}
+    for position, name in enumerate(spec.models):
+        try:
+            path = find_model(name, folder)
+        except HazmonError as error:
+            raise document.error(str(error), "models", position) from None
+        model = load_model(path)
+        if model.name in models:
+            raise document.error(f"two models are named {model.name}.", "models", position)
+        Engine(model)  # Some blocks that suit a study cannot run live.
+        models[model.name] = model
+    return models
+
+
+def _listed(name: str, asset: AssetSpec, models: Mapping[str, Model]) -> Listed:
+    model = asset.model or (next(iter(models)) if len(models) == 1 else None)
+    if model is None:
+        raise SpecError(f"the key model is missing.{suggest('', models)}", name)
+    if model not in models:
+        raise SpecError(
+            f"there is no model {excerpt(model)} under models.{suggest(model, models)}", name, "model"
+        )
+    if asset.parameters:
+        try:
+            models[model].parameters_for(asset.parameters)
+        except SpecError as error:
+            raise error.under(name, "parameters") from None
+    return Listed(model, asset.parameters, asset.labels)
+
+
+def _feeds(
+    assets: Mapping[str, AssetSpec], listed: Mapping[str, Listed], models: Mapping[str, Model]
+) -> tuple[Feed, ...]:
+    feeds = []
+    order: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
+    for target, asset in assets.items():
+        for signal, written in asset.feeds.items():
+            try:
+                feeds.append(_feed(target, signal, written, listed, models))
+            except SpecError as error:
+                raise error.under(target, "feeds", signal) from None
+            order.add(target, feeds[-1].source)
+    try:
+        order.prepare()
+    except graphlib.CycleError as error:
+        cycle = error.args[1]
+        raise SpecError(f"feeds cannot form a cycle: {' → '.join(cycle)}.", cycle[0], "feeds") from None
+    return tuple(feeds)
+
+
+def _feed(
+    target: str, signal: str, written: str, listed: Mapping[str, Listed], models: Mapping[str, Model]
+) -> Feed:
+    signals = models[listed[target].model].signals
+    if signal not in signals:
+        raise SpecError(f"the model {listed[target].model} has no such signal.{suggest(signal, signals)}")
+    # An asset's name may itself hold dots, so the longest listed name that fits is the one meant.
+    starts = [written[:dot] for dot in range(len(written) - 1, 0, -1) if written[dot] == "."]
+    source = next((start for start in starts if start in listed), None)
+    if source is None:
+        near = suggest(written.partition(".")[0], listed)
+        raise SpecError(
+            f"{excerpt(written)} must be a listed asset and its output, as in T1.health.p_failed.{near}"
+        )
+    model, output = models[listed[source].model], written[len(source) + 1 :]
+    offered = {name: spec.states for name, spec in model.signals.items()} | model.outputs
+    if output not in offered:
+        raise SpecError(f"{source} has no output {excerpt(output)}.{suggest(output, offered)}")
+    unfit = [state for state in offered[output] or () if state not in (signals[signal].states or ())]
+    if unfit:
+        raise SpecError(f"{written} can be {excerpt(unfit[0])}, which is not among the states of {signal}.")
+    return Feed(source, output, target, signal)

@@ -1,0 +1,56 @@
+"""The schema of a site file."""
+
+from typing import Any, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from adapters.payloads.spec import InputSpec
+from models.document import Spec
+from models.fields import Label, PositiveDuration
+from models.names import AssetName
+from models.times import UNITS
+from monitor.api.settings import HttpSpec
+from monitor.delivery.spec import OutputsSpec
+from monitor.site.broker import MqttSpec
+from monitor.site.environment import DEFAULT_DATA_DIR
+
+
+class AssetSpec(Spec):
+    #: It may be left out where the site has one model.
+    model: Label | None = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    labels: dict[Label, Label] = Field(default_factory=dict)
+    feeds: dict[str, str] = Field(default_factory=dict)
+
+
+class LimitsSpec(Spec):
+    #: Of assets that appear by themselves; listed ones come on top.
+    max_assets: int = Field(default=100_000, ge=0)
+    expire_after: PositiveDuration = 7 * UNITS["d"]
+    retention: PositiveDuration = 400 * UNITS["d"]
+    max_events: int = Field(default=1_000_000, ge=1, le=10**12)
+
+
+class SiteSpec(Spec):
+    version: Literal[1]
+    data_dir: str = Field(DEFAULT_DATA_DIR, pattern=r"^[^\x00]+$")
+    http: HttpSpec = Field(default_factory=HttpSpec)
+    mqtt: MqttSpec | None = None
+    models: tuple[str, ...] = Field(min_length=1)
+    inputs: tuple[InputSpec, ...] = ()
+    assets: dict[AssetName, AssetSpec] = Field(default_factory=dict)
+    outputs: OutputsSpec = Field(default_factory=lambda: OutputsSpec.model_validate({}))
+    limits: LimitsSpec = Field(default_factory=LimitsSpec)
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _may_be_one(cls, models: object) -> object:
+        return [models] if isinstance(models, str) else models
+
+    @field_validator("inputs", "assets", mode="before")
+    @classmethod
+    def _may_be_empty(cls, given: object, info: ValidationInfo) -> object:
+        return given if given is not None else {} if info.field_name == "assets" else ()
+
+    def secrets(self) -> list[str]:
+        return [*self.http.secrets(), *self.outputs.secrets(), *(self.mqtt.secrets() if self.mqtt else ())]
