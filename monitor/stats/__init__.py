@@ -1,0 +1,1 @@
+"""From tables of records to the estimates that `hazmon stats` prints."""
