@@ -53,6 +53,10 @@ def parse_yaml(text: str, source: str) -> Document:
         raise HazmonError(f"{source}:{line}: not valid YAML: {error.reason}.") from None
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 def _scalar(event: yaml.ScalarEvent) -> object:
     text = event.value
     if event.style or event.tag == "tag:yaml.org,2002:str":
@@ -74,7 +78,7 @@ class _Composer:
         self._deepest = 0
 
     def document(self) -> Document:
-        found = []
+        found: list[Any] = []
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
                 first = next(self._events)
@@ -87,7 +91,7 @@ class _Composer:
         return Document(self._source, found[0], self._lines)
 
     def _fault(self, event: Any, message: str) -> HazmonError:
-        return HazmonError(f"{self._source}:{event.start_mark.line + 1}: {message}")
+        return HazmonError(f"{self._source}:{_line(event)}: {message}")
 
     def _count(self, event: Any, size: int, depth: int) -> None:
         self._size += size
@@ -121,7 +125,7 @@ class _Composer:
         items: list[Any] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             here = (*path, len(items))
-            self._lines[here] = event.start_mark.line + 1
+            self._lines[here] = _line(event)
             items.append(self._value(event, here))
         return items
 
@@ -136,7 +140,7 @@ class _Composer:
             if event.value in items:
                 first = self._lines[here]
                 raise self._fault(event, f"the key {excerpt(event.value)} is repeated from line {first}.")
-            self._lines[here] = event.start_mark.line + 1 if event.start_mark else 1
+            self._lines[here] = _line(event)
             items[event.value] = self._value(next(self._events), here)
         merged = items.pop("<<", [])
         for base in merged if isinstance(merged, list) else [merged]:

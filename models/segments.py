@@ -60,7 +60,7 @@ class Segments:
         return np.repeat(seeded[kept], np.diff(kept, append=self.size))
 
     def running_max(self, values: Ints, carry: Any) -> Ints:
-        result = np.maximum(values, self.spread(np.broadcast_to(carry, self.slots.shape)))
+        result: Ints = np.maximum(values, self.spread(np.broadcast_to(carry, self.slots.shape)))
         if len(self.slots) == 1:
             return np.maximum.accumulate(result)
         reach, longest = 1, self.lengths.max(initial=0)
@@ -73,7 +73,8 @@ class Segments:
     def running_count(self, values: Ints | Bools, carry: Any) -> Ints:
         """A running total of whole numbers, which is exact however the rows were cut."""
         total = np.cumsum(values, dtype=np.int64)
-        return total + self.spread(carry - total[self.first] + values[self.first])
+        before: Ints = carry - total[self.first] + values[self.first]
+        return total + self.spread(before)
 
     def running_sum(self, values: NDArray[np.float64], carry: NDArray[np.float64]) -> NDArray[np.float64]:
         """A running total added strictly in order, so that it rounds alike however the rows were cut."""

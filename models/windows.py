@@ -88,7 +88,7 @@ class _Spanning(_Window):
     def _slide(self, frame: Frame, values: Floats, sampled: Bools) -> _Span:
         """Add the sampled rows to the history, and forget what has left each asset's last window."""
         kept, old_times, old_values = self._history.read(frame.slots)
-        high = np.cumsum(sampled) + frame.spread(np.cumsum(kept))
+        high = np.cumsum(sampled, dtype=np.int64) + frame.spread(np.cumsum(kept))
         end = high[frame.last]
         start = np.append(0, end[:-1])
         times, samples = np.empty(end[-1], np.int64), np.empty(end[-1])
@@ -112,7 +112,7 @@ class _Spanning(_Window):
         axis = np.cumsum(steps)
         newest = np.maximum(high - 1, 0)
         edge = axis[newest] + np.clip(now - times[newest], 0, self._width) - self._width
-        return np.minimum(np.searchsorted(axis, edge, side="right"), high)
+        return np.asarray(np.minimum(np.searchsorted(axis, edge, side="right"), high))
 
 
 class _Statistic(_Spanning):

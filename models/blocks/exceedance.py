@@ -24,14 +24,14 @@ def exceedance(
         spread = np.hypot(load_spread, limit_spread) if shape == "probability" else load_spread + limit_spread
         spread = np.where((load_spread >= 0) & (limit_spread >= 0), spread, np.nan)
         # With no spread at all, a load that touches its limit has reached it.
-        margin = np.where((limit == load) & (spread == 0), -np.inf, (limit - load) / spread)
+        margin: Floats = np.where((limit == load) & (spread == 0), -np.inf, (limit - load) / spread)
         if shape == "probability":
             return phi(-margin)
         # Past the limit the possibility stays 1: a larger excess must never look safer.
         margin = np.maximum(margin, 0.0)
         if shape == "linear":
             return np.maximum(1.0 - margin, 0.0)
-        return np.exp(-np.where(k > 0, k, np.nan) * margin**2)
+        return np.asarray(np.exp(-np.where(k > 0, k, np.nan) * margin**2))
 
 
 class ExceedanceSpec(BlockSpec):

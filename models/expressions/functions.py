@@ -122,5 +122,5 @@ FUNCTIONS = {
     "phi": Function(phi),
     "phi_inv": Function(_special("ndtri")),
     "known": Function(lambda x: np.where(np.isnan(x), 0.0, 1.0)),
-    "default": Function(lambda x, instead: np.where(np.isnan(x), instead, x), 2, 2),
+    "default": Function(lambda x, instead: choose(instead, np.isnan(x), x), 2, 2),
 }

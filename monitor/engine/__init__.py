@@ -3,7 +3,8 @@
 batch → admission (order, duplicates, ranges) → timeline (repeats, staleness) → blocks → alarms
 """
 
-from monitor.engine.engine import STATUSES, Engine
+from monitor.engine.engine import Engine
 from monitor.engine.result import Rejection, Result
+from monitor.engine.status import STATUSES
 
 __all__ = ["STATUSES", "Engine", "Rejection", "Result"]

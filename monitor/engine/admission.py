@@ -143,7 +143,7 @@ def _latest(rows: Segments, where: Bools) -> Ints:
     if where[rows.last].all():
         return rows.last
     flagged = np.flatnonzero(where)
-    return flagged[np.diff(rows.slot[flagged], append=-1) != 0]
+    return flagged.compress(np.diff(rows.slot[flagged], append=-1) != 0)
 
 
 class Admission:

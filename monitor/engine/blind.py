@@ -36,7 +36,7 @@ class _Builder:
         if node.function == "not":
             return self.build(node.arguments[0], not negated)
         compile_ = self._model.scope.compile_node
-        inner = [test for argument in node.arguments if (test := self.build(argument, negated))]
+        inner = [found for argument in node.arguments if (found := self.build(argument, negated))]
         # Under `not`, an `or` needs all of its terms, as an `and` does.
         needs_all = (node.function == "and") != negated
         if not (needs_all or inner):

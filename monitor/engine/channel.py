@@ -121,4 +121,5 @@ class Channel:
     def _repeated(self, at: Moments, since: Ints, good: Bools) -> Bools:
         """The readings that fall on this signal's period, counted from its last value."""
         seen = at.rows.running_count(good, self.seen[at.rows.slots]) > 0
-        return at.reading & at.advanced & seen & (at.time > since) & ((at.time - since) % self.period == 0)
+        on_period: Bools = (at.time > since) & ((at.time - since) % self.period == 0)
+        return at.reading & at.advanced & seen & on_period

@@ -7,24 +7,22 @@ import numpy as np
 
 from models.arrays import Bools, Codes, Floats, Ints
 from models.blocks.base import StatefulBlock
-from models.errors import HazmonError, SpecError, excerpt, suggest
 from models.frame import Frame
 from models.model import Model
-from models.records import Batch, Skip, Status
-from models.signals import SignalSpec
-from models.state import Cell, Snapshot, State
-from models.times import FOREVER, NEVER
+from models.records import Batch, Event, Status
+from models.state import Snapshot, State
+from models.times import NEVER
 from monitor.engine.admission import Admission, Rows
-from monitor.engine.alarms import Alarms
+from monitor.engine.alarms import Alarms, Change
 from monitor.engine.channel import Channel
 from monitor.engine.clocks import Clocks
 from monitor.engine.program import Program
 from monitor.engine.reasons import Reasons, Value, plain
 from monitor.engine.result import Result
+from monitor.engine.roster import Roster
+from monitor.engine.status import STATUSES, statuses
 from monitor.engine.timeline import Laid, Timeline
-
-#: What the codes of `Engine.statuses` stand for.
-STATUSES: tuple[Status, ...] = ("alarm", "stale", "doubtful", "ok")
+from monitor.engine.what_if import imagine
 
 
 class Engine:
@@ -35,60 +33,41 @@ class Engine:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.names: list[str] = []
-        self._slots: dict[str, int] = {}
         self._state = state = State()
-        self._own_parameters: dict[str, Cell[np.float64]] = {}
+        self._roster = roster = Roster(model, state)
+        self.names = roster.names
+        self._public = [*model.signals, *model.outputs]
+        self._version = int(model.fingerprint, 16)
         self._clocks = clocks = Clocks(state)
         self._channels = {name: Channel(name, spec, state) for name, spec in model.signals.items()}
         self._admission = Admission(model.signals, clocks, state)
         self._program = Program(model, state)
         self._timeline = Timeline(self._channels, clocks, self._program.max_rows)
-        self._reasons = Reasons(model, self._program, clocks, self._parameters)
-        self._alarms = Alarms(model, state, self._reasons, self._parameters)
+        self._reasons = Reasons(model, self._program, clocks, roster.parameters)
+        self._alarms = Alarms(model, state, self._reasons, roster.parameters)
         #: The version of the model that each asset was last judged under.
         self._judged_by = state.ints("model", self._version)
         #: No timer of the asset is due before this. NEVER means that it must be worked out again.
         self._due = state.ints(None, NEVER)
 
-    @property
-    def _version(self) -> int:
-        return int(self.model.fingerprint, 16)
-
     # Assets
 
     def __contains__(self, asset: str) -> bool:
-        return asset in self._slots
+        return asset in self._roster.slot_of
 
     def __len__(self) -> int:
         return len(self.names)
 
     def slot(self, asset: str) -> int:
-        return self._slots[asset]
+        return self._roster.slot_of[asset]
 
     def slots(self, assets: Iterable[str]) -> Ints:
-        """The slots of these assets, which are added if they are new."""
-        known, names = self._slots, self.names
-        found = []
-        for asset in assets:
-            if (slot := known.get(asset)) is None:
-                slot = known[asset] = len(names)
-                names.append(asset)
-            found.append(slot)
-        if len(names) > self._state.size:
-            self._state.resize(len(names))
-        return np.array(found, dtype=np.int64)
+        return self._roster.find(assets)
 
     def add(self, asset: str, now: int, parameters: Mapping[str, object] | None = None) -> None:
         """List an asset, whose silence counts from `now`; or give one that is here its present parameters."""
-        values = self.model.parameters_for(parameters) if parameters else self.model.parameters
+        changed = self._roster.set_parameters(asset, parameters or {})
         slots = self.slots([asset])
-        changed = False
-        for name, value in values.items():
-            if name not in self._own_parameters and value != self.model.parameters[name]:
-                self._own_parameters[name] = self._state.floats(None, self.model.parameters[name])
-            if (cell := self._own_parameters.get(name)) and cell[slots[0]] != value:
-                cell[slots], changed = value, True
         if changed and self._clocks.readings[slots[0]]:
             self._judged_by[slots] = 0
         self._start_waiting(slots, now)
@@ -102,28 +81,17 @@ class Engine:
 
     def remove(self, assets: Iterable[str]) -> None:
         """Forget assets. Others move into their slots."""
-        for asset in assets:
-            if (slot := self._slots.pop(asset, None)) is not None:
-                last = self.names.pop()
-                if last != asset:
-                    self._state.move(len(self.names), slot)
-                    self.names[slot], self._slots[last] = last, slot
-        self._state.resize(len(self.names))
+        self._roster.remove(assets)
 
     def save(self, assets: Iterable[str] | None = None) -> Snapshot:
         names = list(self.names if assets is None else assets)
-        return Snapshot(
-            names, self._state.save(np.array([self._slots[name] for name in names], dtype=np.int64))
-        )
+        return Snapshot(names, self._state.save(self._roster.find(names)))
 
     def restore(self, snapshot: Snapshot) -> None:
         """Add or overwrite assets. Those saved under another version of the model are judged at the next tick."""
-        slots = self.slots(snapshot.names)
+        slots = self._roster.enrol(snapshot.names)
         self._state.restore(slots, snapshot.arrays)
         self._due[slots] = NEVER
-
-    def _parameters(self, slots: Ints) -> dict[str, Any]:
-        return {**self.model.parameters, **{name: cell[slots] for name, cell in self._own_parameters.items()}}
 
     # Steps
 
@@ -132,22 +100,23 @@ class Engine:
 
     def steps(self, batch: Batch, now: int | None = None) -> Iterator[Result]:
         """`step` in pieces of bounded size, for a caller that does not keep them."""
-        if len(batch.names) > len(batch) or not np.bincount(batch.asset, minlength=len(batch.names)).all():
-            used, codes = np.unique(batch.asset, return_inverse=True)
-            slot = self.slots([batch.names[code] for code in used.tolist()])[codes]
-        else:
-            slot = self.slots(batch.names)[batch.asset]
+        slot = self._roster.enrol_rows(batch)
         size = self._program.max_rows
         for start in range(0, len(batch), size):
             part = slice(start, start + size)
             rows, rejections = self._admission.admit(batch[part], slot[part], start, now)
-            if rejections:
-                yield Result(self.names, rejections=rejections, touched=np.unique(slot[part]))
             if len(rows):
                 yield from self._apply(rows, now)
+            if rejections:
+                touched = np.unique(slot[part])
+                if now is not None:
+                    self._start_waiting(touched, now)
+                yield Result(self.names, rejections=rejections, touched=touched)
 
     def _apply(self, rows: Rows, now: int | None) -> Iterator[Result]:
-        if (new := self._clocks.time[rows.slot] == NEVER).any():
+        if (
+            new := (self._clocks.time[rows.slot] == NEVER) | (self._judged_by[rows.slot] != self._version)
+        ).any():
             # A listed asset has waited by the wall clock, but its first reading may be from long before.
             slots, first = np.unique(rows.slot[new], return_index=True)
             time = rows.time[new][first]
@@ -197,7 +166,9 @@ class Engine:
     def _evaluate(self, laid: Laid, now: int | None) -> Result:
         at, clocks = laid.at, self._clocks
         rows, slots = at.rows, at.rows.slots
-        columns = self._parameters(rows.slot) | {name: trace.value for name, trace in laid.traces.items()}
+        columns = self._roster.parameters(rows.slot) | {
+            name: trace.value for name, trace in laid.traces.items()
+        }
         serial = rows.running_count(at.reading, clocks.serial[slots])
         fresh = {name: trace.fresh for name, trace in laid.traces.items()}
         frame = Frame(self.model.scope, rows, at.time, serial, at.reading, columns, fresh)
@@ -235,11 +206,7 @@ class Engine:
         result.values = {name: columns[name][kept] for name in self._public}
         return result
 
-    @property
-    def _public(self) -> list[str]:
-        return [*self.model.signals, *self.model.outputs]
-
-    def _events(self, changes: list[Any]) -> list[Any]:
+    def _events(self, changes: list[Change]) -> list[Event]:
         return self._alarms.events(changes, self.names, self._clocks.offset.data) if changes else []
 
     def _join(self, parts: Iterable[Result]) -> Result:
@@ -260,7 +227,7 @@ class Engine:
 
     def release(self, asset: str, alarm: str, now: int) -> Result:
         """Acknowledge an alarm, which lets a latched one clear."""
-        slots = np.array([self._slots[asset]])
+        slots = self.slots([asset])
         time = int(self._clocks.reading(slots, now)[0])
         changes = self._alarms.release(self._alarms.by_name[alarm], int(slots[0]), time)
         return self._join([Result(self.names, self._events(changes), touched=slots)])
@@ -269,7 +236,7 @@ class Engine:
         """Have baselines learn this asset's normal again, and name those that will."""
         blocks = self._program.blocks.items()
         chosen = [(n, b) for n, b in blocks if isinstance(b, StatefulBlock) and indicator in (None, n)]
-        return [name for name, block in chosen if block.relearn(self._slots[asset])]
+        return [name for name, block in chosen if block.relearn(self._roster.slot_of[asset])]
 
     # How things stand. Columns are over all assets, and are views that the next step changes.
 
@@ -298,34 +265,16 @@ class Engine:
         return self._clocks.readings[: len(self)]
 
     def statuses(self, now: int, slots: Ints | slice | None = None) -> Codes:
-        """Positions in STATUSES. Backlog is evaluated, but only data that is fresh by the wall clock is ok."""
+        """Positions in STATUSES."""
         slots = slice(len(self)) if slots is None else slots
-        alarm = np.zeros_like(self._due[slots], np.bool_)
-        doubtful, any_fresh = alarm.copy(), (self._clocks.time[slots] != NEVER) & (not self._channels)
-        stale = self._alarms.by_name["stale"].shown[slots].copy()
-        for entry in self._alarms.by_name.values():
-            (alarm if entry.spec else doubtful)[entry.shown[slots]] = True
-        for name, channel in self._channels.items():
-            seen, newest = channel.seen[slots], self._admission.orders[name].newest[slots]
-            # A value that applied at a later reading's time is still only as fresh as its own.
-            own_time = np.where(
-                seen & (newest != NEVER) & ~self._alarms.by_name["clock"].shown[slots],
-                newest,
-                channel.since[slots],
-            )
-            fresh = (now - own_time <= channel.lasts) & (channel.died[slots] == FOREVER)
-            any_fresh |= seen & fresh
-            if not channel.spec.optional:
-                awaited = np.isnan(channel.value[slots]) & (channel.lasts != FOREVER)
-                stale |= ~(fresh & (seen | awaited))
-        return np.select([alarm, stale | ~any_fresh, doubtful], [0, 1, 2], 3).astype(np.int8)
+        return statuses(slots, now, self._alarms, self._channels, self._admission, self._clocks)
 
     def status(self, asset: str, now: int) -> Status:
-        return STATUSES[int(self.statuses(now, np.array([self._slots[asset]]))[0])]
+        return STATUSES[int(self.statuses(now, self.slots([asset]))[0])]
 
     def values(self, asset: str) -> dict[str, Value]:
         """Every signal and output of one asset, as JSON holds them."""
-        return self.values_of(np.array([self._slots[asset]]))[0]
+        return self.values_of(self.slots([asset]))[0]
 
     def values_of(self, slots: Ints) -> list[dict[str, Value]]:
         names = self._public
@@ -334,13 +283,13 @@ class Engine:
 
     def signal_times(self, asset: str) -> dict[str, int | None]:
         """When each signal last had a usable value."""
-        slot = self._slots[asset]
+        slot = self._roster.slot_of[asset]
         offset = int(self._clocks.offset[slot])
         return {n: int(c.since[slot]) - offset if c.seen[slot] else None for n, c in self._channels.items()}
 
     def why(self, asset: str, alarm: str) -> dict[str, Any]:
         """The reasons of one of the model's own alarms as things stand; empty for a built-in one."""
-        spec, slots = self._alarms.by_name[alarm].spec, np.array([self._slots[asset]])
+        spec, slots = self._alarms.by_name[alarm].spec, self.slots([asset])
         with np.errstate(all="ignore"):
             return (
                 self._reasons.of(spec, self._reasons.standing(slots), np.ones(1, np.bool_))[0] if spec else {}
@@ -348,45 +297,6 @@ class Engine:
 
     def what_if(self, asset: str, overrides: Mapping[str, object]) -> dict[str, Value]:
         """The asset's values if some signals, outputs or parameters were otherwise. None makes one unknown."""
-        standing = self._reasons.standing(np.array([self._slots[asset]]))
-        columns = dict(standing.columns)
-        given = {name: value for name, value in overrides.items() if name in self.model.parameters}
-        try:
-            if given:
-                own = {n: float(c[standing.slot[0]]) for n, c in self._own_parameters.items()}
-                own = {
-                    n: v
-                    for n, v in own.items()
-                    if v != self.model.parameters[n] and not self.model.written_parameters[n].names
-                }
-                columns |= self.model.parameters_for(own | given)
-        except SpecError as error:
-            raise HazmonError(f"{error.path[0]}: {error.message}") from None
-        columns |= {
-            name: np.array([self._imagined(name, raw)])
-            for name, raw in overrides.items()
-            if name not in given
-        }
-        frame = Frame(
-            self.model.scope,
-            standing,
-            standing.time,
-            standing.serial,
-            standing.reading,
-            columns,
-            standing.fresh,
-        )
-        with np.errstate(all="ignore"):
-            self._program.suppose(frame, columns, overrides)
+        standing = self._reasons.standing(self.slots([asset]))
+        columns = imagine(self.model, self._program, standing, self._roster.overrides(asset), overrides)
         return {name: plain(columns[name], self._program.states[name])[0] for name in self._public}
-
-    def _imagined(self, name: str, raw: object) -> float:
-        if name not in self._public:
-            near = suggest(name, [*self._public, *self.model.parameters])
-            raise HazmonError(f"The model has no signal, output or parameter {excerpt(name)}.{near}")
-        spec = self.model.signals.get(name) or SignalSpec(states=self.model.outputs[name])
-        value = np.nan if raw is None else spec.encode(raw)
-        low, high = spec.range or (-np.inf, np.inf)
-        if isinstance(value, Skip) or ((value < low or value > high) and spec.out_of_range == "skip"):
-            raise HazmonError(f"{name} cannot be {excerpt(raw)}.{suggest(str(raw), spec.states or ())}")
-        return float(np.clip(value, low, high))

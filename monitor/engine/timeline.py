@@ -33,9 +33,10 @@ class Laid(NamedTuple):
         pull = self.replaced.view(np.int8) * np.int8(2) - (self.at.real & ~self.at.retained).view(np.int8)
         if rows is None:
             return self.traces, pull
-        return {name: Trace(*(part[rows] for part in trace)) for name, trace in self.traces.items()}, pull[
-            rows
-        ]
+        return {
+            n: Trace(t.value[rows], t.fresh[rows], t.stale[rows], t.fault[rows])
+            for n, t in self.traces.items()
+        }, pull[rows]
 
 
 class _Runs(NamedTuple):

@@ -45,7 +45,7 @@ def exponential(rates: Floats, span: Floats) -> Floats:
     expected = fastest * step
 
     # Horner's rule. A state that is d moves away first shows in term d, and needs as many terms after that.
-    moves = np.zeros_like(jumps)
+    moves: Floats = np.zeros_like(jumps)
     moves[diagonal, diagonal] = 1.0
     sink = np.ones_like(expected)
     among, into_sink = jumps[:, :-1], jumps[:, -1]

@@ -61,9 +61,9 @@ def _prefixes(steps: Floats, longest: int, multiply: Multiply) -> Floats:
 
 def _run(rows: Segments, start: Floats, steps: Floats, multiply: Multiply) -> Floats:
     if len(rows.first) == rows.size:
-        return multiply(start[None], steps)[0]
+        return multiply(start[None], steps).squeeze(0)
     steps[:, :, rows.first] = multiply(start[None], steps.take(rows.first, axis=2))
-    return _prefixes(steps, int(rows.lengths.max()), multiply)[0]
+    return _prefixes(steps, int(rows.lengths.max()), multiply).squeeze(0)
 
 
 def scan(rows: Segments, log_start: Floats, moves: Floats, log_likelihood: Floats) -> tuple[Floats, Floats]:
