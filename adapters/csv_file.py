@@ -3,9 +3,9 @@
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,16 +58,15 @@ def _cells(column: Column) -> Sequence[str]:
     return [safe[text] for text in column]
 
 
+def _open(path: Path | str) -> AbstractContextManager[TextIO]:
+    return nullcontext(sys.stdout) if str(path) == "-" else Path(path).open("w", encoding="utf-8", newline="")
+
+
 @contextmanager
 def csv_writer(path: Path | str, header: Sequence[str]) -> Iterator[Callable[[Sequence[Column]], None]]:
     """A function that appends rows, given as columns. NaN is an empty cell, and "-" is standard output."""
     try:
-        opened = (
-            nullcontext(sys.stdout)
-            if str(path) == "-"
-            else Path(path).open("w", encoding="utf-8", newline="")
-        )
-        with opened as file:
+        with _open(path) as file:
 
             def write(columns: Sequence[Column]) -> None:
                 if len(columns[0]):

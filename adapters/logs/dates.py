@@ -34,7 +34,8 @@ _FRACTION = "(?:[.,:](?P<fraction>0{1,12}))?"
 _CLOCK = (
     rf"(?P<hour>00?)(?:[:.](?P<minute>00?)(?:[:.](?P<second>00?){_FRACTION})?)?\s*(?:(?P<half>[ap])\.?m\.?)?"
 )
-_ZONE = rf"\s*(?P<zone>{'|'.join(_ZONES)})?\s*(?:(?P<sign>[-+])(?P<zone_hour>00?):?(?P<zone_minute>00)?)?(?: utc)?"
+_OFFSET = "(?P<sign>[-+])(?P<zone_hour>00?):?(?P<zone_minute>00)?"
+_ZONE = rf"\s*(?P<zone>{'|'.join(_ZONES)})?\s*(?:{_OFFSET})?(?: utc)?"
 _THEN_CLOCK = rf"(?:(?:T|_|,?\s+(?:at |- )?){_CLOCK}{_ZONE}|Z)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,?\s+)?"
 _DATES = (

@@ -14,6 +14,7 @@ from models.errors import HazmonError, excerpt
 #: In order of preference. A comma is late because it is also a decimal mark and common in prose.
 _DELIMITERS = "\t;|, "
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_WORD = re.compile(r"[^\W\d]")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;]*\n', re.IGNORECASE)
 
 
@@ -31,20 +32,23 @@ def read_delimited(source: str, head: str, rest: Iterator[str], delimiter: str |
 
 
 def _find_delimiter(head: str) -> str:
-    """The one that makes the most of the text into numbers and times."""
-    lines = [line[:2000] for line in head.split("\n", MAX_TITLE_ROWS)[:MAX_TITLE_ROWS]]
-    present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
-    words = [line for line in lines if not is_data(line)]
-    if not any(mark in line for mark in _DELIMITERS[:-1] for line in words):
-        present.insert(0, ";")  # a single column, whose commas are decimal
+    """Of those in both a header and most rows, the one that makes the most text into numbers and times."""
+    sample = head.split("\n", 2 * MAX_TITLE_ROWS)[: 2 * MAX_TITLE_ROWS]
+    lines = [line[:2000] for line in sample if line.strip()]
+    body = lines[len(lines) // 2 :][-50:]
+    worded = [line for line in lines if _WORD.search(line)] or lines
+    possible = [mark for mark in _DELIMITERS if any(mark in line for line in worded)]
+    likely = [mark for mark in possible if 2 * sum(mark in line for line in body) >= len(body)]
 
-    def score(mark: str) -> tuple[int, int]:
-        rows = [next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for line in lines]
-        # A date and its time, split at the space between them, must not count for more than they do whole.
-        data = sum(len(cell.replace(" ", "")) for row in rows for cell in row if is_data(cell))
-        return data, sum(len(row) > 1 for row in rows) if mark != " " else 0
+    def score(mark: str) -> int:
+        rows = (next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in body)
+        return sum(len(cell) for row in rows for cell in row if is_data(cell))
 
-    return max(present, key=score)
+    if likely == [" "] and not all(map(is_data, body)):
+        return " "
+    # With none to be found there is a single column, whose commas are decimal.
+    choices = [mark for mark in likely if mark != " "] or [mark for mark in possible if mark != " "]
+    return max(choices, key=score, default=";")
 
 
 def _chunks(source: str, blocks: Iterator[str], delimiter: str) -> Iterator[Rows]:

@@ -46,8 +46,8 @@ class DateOrder:
             line, *instants = self._doubt
             days = " or ".join(format_time(instant)[:10] for instant in instants if instant > NEVER)
             raise HazmonError(
-                f"{self._source}:{line}: the dates are ambiguous: this one could be {days}, and the others do "
-                "not tell. Give --date-order dmy if the day is first, or --date-order mdy if the month is."
+                f"{self._source}:{line}: the dates are ambiguous: this could be {days}, and the others do not "
+                "tell. Give --date-order dmy if the day is first, or --date-order mdy if the month is."
             )
         return self._lead < 0
 

@@ -71,7 +71,7 @@ class Records:
 
 
 def read_records(path: Path | str, options: LogOptions | None = None) -> Records:
-    """A row that cannot be read is an error here: an estimate from the rest would be wrong, and look right."""
+    """An unreadable row is an error here: an estimate from the rest would be wrong, and look right."""
     options, notes = options or LogOptions(), Notes()
     with open_table(path, (), options, notes) as table:
         records = Records(table, options)

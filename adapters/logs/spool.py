@@ -36,7 +36,7 @@ class Spool(tempfile.SpooledTemporaryFile[bytes]):
             self.flush()
         except OSError as error:
             raise HazmonError(
-                f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. Set TMPDIR to a folder with room."
+                f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. Set TMPDIR to another folder."
             ) from None
         return Run(offset, len(rows), rows.dtype)
 
