@@ -1,0 +1,160 @@
+"""What may stand for a number in a tree: an expression, a law in time, or an uncertain value."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from models import lifetimes
+from models.arrays import Floats
+from models.blocks.fault_tree import deviates
+from models.blocks.fault_tree.unavailability import REPAIRED, lifetime_ended
+from models.errors import KeyPath, SpecError, excerpt, suggest
+from models.expressions import Columns, Expression, Scope, parse
+
+MAX_NESTING = 10
+#: Laws in time whose names cannot be taken for a distribution of uncertainty.
+_ONLY_IN_TIME = [name for name in (*lifetimes.SPELLINGS, *REPAIRED) if name not in deviates.SPELLINGS]
+
+
+@dataclass(frozen=True)
+class Law:
+    name: str
+    parameters: dict[str, "Quantity"]
+    in_time: bool
+
+
+Quantity = Expression | Law | list[Expression]
+#: A house event is a constant, and an event without a value is unknown.
+Event = Quantity | bool | None
+
+
+def parse_event(written: object) -> Event:
+    if written is None or isinstance(written, bool):
+        return written
+    if not isinstance(written, dict):
+        return parse(written)
+    rest = {key: value for key, value in written.items() if key not in ("description", "error_factor")}
+    key = next((key for key in ("probability", "possibility", "expr") if key in rest), None)
+    value = _under(key, rest[key], 0) if key and len(rest) == 1 else _parse_law(rest, True, 0)
+    if "error_factor" not in written:
+        return value
+    return Law(
+        "lognormal",
+        {"mean": value, "error_factor": _under("error_factor", written["error_factor"], 0)},
+        False,
+    )
+
+
+def parse_quantity(written: object, depth: int = 0) -> Quantity:
+    if not isinstance(written, dict):
+        return parse(written)
+    return _parse_law(written, any(name in _ONLY_IN_TIME for name in written), depth)
+
+
+def _under(key: str, written: Any, depth: int) -> Quantity:
+    try:
+        if key not in ("edges", "weights"):
+            return parse_quantity(written, depth + 1)
+        if not (written and isinstance(written, list)):
+            raise SpecError("must be a list of numbers.")
+        return [parse(item) for item in written]
+    except SpecError as error:
+        raise error.under(key) from None
+
+
+def _parse_law(written: dict[str, Any], in_time: bool, depth: int) -> Law:
+    known = (
+        [*lifetimes.SPELLINGS, *REPAIRED, "probability"] if in_time else [*deviates.SPELLINGS, *_ONLY_IN_TIME]
+    )
+    if in_time and "rate" in written:
+        name = "tested" if "every" in written else "repairable" if "repair_rate" in written else "exponential"
+        written = {name: written}
+    for name in written:
+        if name not in known:
+            raise SpecError(f"unknown key {excerpt(name)}.{suggest(str(name), known)}", name)
+    if len(written) != 1 or depth > MAX_NESTING:
+        raise SpecError("write a number, an expression or one law, such as {exponential: {rate: 1e-4}}.")
+    [(name, given)] = written.items()
+    given = {"value": given} if name == "constant" and not isinstance(given, dict) else given
+    try:
+        if not isinstance(given, dict):
+            raise SpecError("must be a mapping of the law's parameters.")
+        _check_keys(name, [str(key) for key in given if not (in_time and key == "age")], in_time)
+        law = Law(name, {key: _under(key, value, depth) for key, value in given.items()}, in_time)
+        if name == "histogram" and len(given["edges"]) != len(given["weights"]) + 1:
+            raise SpecError("a histogram has one more edge than weights.")
+    except SpecError as error:
+        raise error.under(name) from None
+    return law
+
+
+def _check_keys(name: str, keys: list[str], in_time: bool) -> None:
+    if not in_time:
+        if set(keys) not in map(set, deviates.SPELLINGS[name]):
+            forms = " or ".join("{" + ", ".join(form) + "}" for form in deviates.SPELLINGS[name])
+            raise SpecError(f"an uncertain {name} value takes {forms}.")
+    elif name not in REPAIRED:
+        lifetimes.check_spelling(name, keys)
+    else:
+        _, needed, optional = REPAIRED[name]
+        for key in keys:
+            if key not in (*needed, *optional):
+                raise SpecError(
+                    f"unknown key {excerpt(key)}.{suggest(key, [*needed, *optional, 'age'])}", key
+                )
+        if set(keys) - {*needed, "first"}:
+            needed += ("repair_rate",)
+        if missing := [key for key in needed if key not in keys]:
+            raise SpecError(f"the key {missing[0]} is missing.")
+
+
+def walk(quantity: Event, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Expression | Law]]:
+    """A quantity and all that it is made of, each with its path in the file."""
+    if isinstance(quantity, Expression | Law):
+        yield path, quantity
+    if isinstance(quantity, Law):
+        for key, inner in quantity.parameters.items():
+            yield from walk(inner, (*path, quantity.name, key))
+    elif isinstance(quantity, list):
+        for index, item in enumerate(quantity):
+            yield (*path, index), item
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Gives quantities their values over the rows of `columns`. `age` is in the tree's unit of time."""
+
+    scope: Scope
+    columns: Columns
+    age: Floats
+    draws: deviates.Draws | None = None
+
+    def __call__(self, quantity: Event) -> Floats:
+        if isinstance(quantity, Expression):
+            return self.scope.compile(quantity)(self.columns)
+        if isinstance(quantity, list):
+            return np.array(np.broadcast_arrays(*(np.atleast_1d(self(item)) for item in quantity)))
+        if isinstance(quantity, Law):
+            return self.apply(quantity, self.parameters(quantity))
+        return np.asarray(np.nan if quantity is None else float(quantity))
+
+    def parameters(self, law: Law) -> dict[str, Floats]:
+        return {key: self(value) for key, value in law.parameters.items()}
+
+    @np.errstate(all="ignore")
+    def apply(self, law: Law, parameters: dict[str, Floats]) -> Floats:
+        if not law.in_time:
+            return deviates.deviate(law.name, parameters, self.draws)
+        # The tail of an uncertain rate may reach below 0; a rate that is worked out so is a fault.
+        negative = 0.0 if self.draws else np.nan
+        given = {
+            key: v if key in ("mu", "age") else np.where(v < 0, negative, v) for key, v in parameters.items()
+        }
+        age = np.maximum(given.pop("age", self.age), 0.0)
+        return (
+            REPAIRED[law.name][0](age, given)
+            if law.name in REPAIRED
+            else lifetime_ended(law.name, age, given)
+        )

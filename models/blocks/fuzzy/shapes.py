@@ -1,0 +1,165 @@
+"""Membership functions, with fuzzylite's names and order of parameters. Parameters may be columns."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats
+
+Value = float | Floats
+
+
+def _rise(x: Floats, start: Value, end: Value) -> Floats:
+    """0 up to `start` and 1 from `end`. An upright edge belongs to the top; an endless one is level."""
+    slope = (x - start) / np.subtract(end, start)
+    if np.all(np.isfinite(start) & np.less(start, end)):
+        return np.clip(slope, 0.0, 1.0)
+    return np.where((x >= end) | np.isneginf(start), 1.0, np.where(x <= start, 0.0, slope))
+
+
+def trapezoid(x: Floats, a: Value, b: Value, c: Value, d: Value) -> Floats:
+    return np.minimum(_rise(x, a, b), _rise(-x, -d, -c))
+
+
+def triangle(x: Floats, a: Value, b: Value, c: Value) -> Floats:
+    return trapezoid(x, a, b, b, c)
+
+
+def rectangle(x: Floats, start: Value, end: Value) -> Floats:
+    return np.where((np.minimum(start, end) <= x) & (x <= np.maximum(start, end)), 1.0, 0.0)
+
+
+def ramp(x: Floats, start: Value, end: Value) -> Floats:
+    return np.where(start == end, 0.0, np.clip((x - start) / np.subtract(end, start), 0.0, 1.0))
+
+
+def binary(x: Floats, start: Value, direction: Value) -> Floats:
+    return np.where(((direction > start) & (x >= start)) | ((direction < start) & (x <= start)), 1.0, 0.0)
+
+
+def gaussian(x: Floats, mean: Value, sd: Value) -> Floats:
+    return np.exp(np.square(x - mean) * (-0.5 / np.square(sd)))
+
+
+def gaussian_product(x: Floats, left: Value, left_sd: Value, right: Value, right_sd: Value) -> Floats:
+    return gaussian(np.minimum(x, left), left, left_sd) * gaussian(np.maximum(x, right), right, right_sd)
+
+
+def bell(x: Floats, center: Value, width: Value, slope: Value) -> Floats:
+    return 1 / (1 + np.abs((x - center) / width) ** (2 * slope))
+
+
+def cosine(x: Floats, center: Value, width: Value) -> Floats:
+    return (1 + np.cos(np.pi * np.minimum(np.abs(2 * (x - center) / width), 1.0))) / 2
+
+
+def spike(x: Floats, center: Value, width: Value) -> Floats:
+    return np.exp(-np.abs(10 * (x - center) / width))
+
+
+def sigmoid(x: Floats, inflection: Value, slope: Value) -> Floats:
+    return 1 / (1 + np.exp(slope * (inflection - x)))
+
+
+def sigmoid_difference(x: Floats, left: Value, rising: Value, falling: Value, right: Value) -> Floats:
+    return np.abs(sigmoid(x, left, rising) - sigmoid(x, right, falling))
+
+
+def sigmoid_product(x: Floats, left: Value, rising: Value, falling: Value, right: Value) -> Floats:
+    return sigmoid(x, left, rising) * sigmoid(x, right, falling)
+
+
+def s_shape(x: Floats, start: Value, end: Value) -> Floats:
+    share = _rise(x, start, end)
+    return np.where(share <= 0.5, 2 * np.square(share), 1 - 2 * np.square(1 - share))
+
+
+def z_shape(x: Floats, start: Value, end: Value) -> Floats:
+    return s_shape(-x, -end, -start)
+
+
+def pi_shape(x: Floats, a: Value, b: Value, c: Value, d: Value) -> Floats:
+    return s_shape(x, a, b) * z_shape(x, c, d)
+
+
+def concave(x: Floats, inflection: Value, end: Value) -> Floats:
+    return 1 / (1 + np.maximum((end - x) / np.subtract(end, inflection), 0.0))
+
+
+def arc(x: Floats, start: Value, end: Value) -> Floats:
+    return np.sqrt(1 - np.square(1 - ramp(x, start, end)))
+
+
+def semi_ellipse(x: Floats, start: Value, end: Value) -> Floats:
+    share = ramp(x, start, end)
+    return 2 * np.sqrt(share * (1 - share))
+
+
+def discrete(x: Floats, *points: float) -> Floats:
+    return np.asarray(np.interp(x, points[::2], points[1::2]))
+
+
+def constant(x: Floats, value: Value) -> Floats:
+    return np.zeros_like(x) + value
+
+
+def _s_inverse(degree: Floats, start: Value, end: Value) -> Floats:
+    share = np.where(degree <= 0.5, np.sqrt(degree / 2), 1 - np.sqrt((1 - degree) / 2))
+    return start + share * (end - start)
+
+
+class Shape(NamedTuple):
+    membership: Callable[..., Floats]
+    parameters: tuple[str, ...]
+    #: Where a monotonic shape reaches a degree, for Tsukamoto's method.
+    inverse: Callable[..., Floats] | None = None
+    ascending: bool = False
+
+
+_ENDS, _CORNERS = ("start", "end"), ("bottom_left", "top_left", "top_right", "bottom_right")
+_SIGMOIDS = ("left", "rising", "falling", "right")
+SHAPES = {
+    "triangle": Shape(triangle, ("left", "top", "right"), ascending=True),
+    "trapezoid": Shape(trapezoid, _CORNERS, ascending=True),
+    "rectangle": Shape(rectangle, _ENDS),
+    "ramp": Shape(ramp, _ENDS, lambda w, start, end: start + w * (end - start)),
+    "binary": Shape(binary, ("start", "direction")),
+    "gaussian": Shape(gaussian, ("mean", "sd")),
+    "gaussian_product": Shape(gaussian_product, ("left", "left_sd", "right", "right_sd")),
+    "bell": Shape(bell, ("center", "width", "slope")),
+    "cosine": Shape(cosine, ("center", "width")),
+    "spike": Shape(spike, ("center", "width")),
+    "sigmoid": Shape(sigmoid, ("inflection", "slope"), lambda w, at, slope: at - np.log(1 / w - 1) / slope),
+    "sigmoid_difference": Shape(sigmoid_difference, _SIGMOIDS),
+    "sigmoid_product": Shape(sigmoid_product, _SIGMOIDS),
+    "s_shape": Shape(s_shape, _ENDS, _s_inverse, ascending=True),
+    "z_shape": Shape(z_shape, _ENDS, lambda w, start, end: _s_inverse(w, end, start), ascending=True),
+    "pi_shape": Shape(pi_shape, _CORNERS),
+    "concave": Shape(concave, ("inflection", "end"), lambda w, at, end: end - (1 / w - 1) * (end - at)),
+    "arc": Shape(arc, _ENDS, lambda w, start, end: end - np.sqrt(1 - w * w) * (end - start)),
+    "semi_ellipse": Shape(semi_ellipse, _ENDS),
+    "discrete": Shape(discrete, ()),
+    "constant": Shape(constant, ("value",)),
+}
+
+
+def fault_in(name: str, numbers: Sequence[float]) -> str | None:
+    """What is wrong with a shape's parameters, if anything."""
+    shape = SHAPES[name]
+    if any(np.isnan(number) for number in numbers):
+        return f"a {name} term's parameters must be numbers"
+    if name == "discrete":
+        if not numbers or len(numbers) % 2:
+            return "a discrete term takes pairs of a value and its degree"
+        if any(a > b for a, b in pairwise(numbers[::2])):
+            return "a discrete term's values must not go down"
+    if shape.ascending and any(a > b for a, b in pairwise(numbers)):
+        return f"a {name} term's parameters ({', '.join(shape.parameters)}) must not go down"
+    for key, number in zip(shape.parameters, numbers, strict=False):
+        if number == 0 and key.endswith(("sd", "width")):
+            return f"a {name} term's {key} must not be 0"
+    if name == "concave" and numbers[0] == numbers[1]:
+        return "a concave term's inflection and end must differ"
+    return None

@@ -1,0 +1,62 @@
+"""The study of a `fuzzy` block: the rules that fire, the gaps between terms, and each output's response."""
+
+import numpy as np
+
+from models.arrays import Floats
+from models.blocks.fuzzy.gaps import sample_terms
+from models.blocks.fuzzy.spec import FuzzySpec
+from models.blocks.fuzzy.system import System
+from models.expressions import parse
+from models.local_names import widened
+from monitor.report.charts import Series, line_chart
+from monitor.report.parts import Figure, Table
+from monitor.study.findings import Case, Findings
+
+_POINTS = 201
+
+
+def study(name: str, spec: FuzzySpec, case: Case) -> Findings:
+    system = spec.system(case.model.scope)
+    inference = system.infer(case.values, 1)
+    values = {variable: float(column[0]) for variable, column in inference.values.items()}
+    fired = [
+        (rule.text, float(degree[0])) for rule, degree in zip(system.rules, inference.degrees, strict=True)
+    ]
+    fired = sorted((pair for pair in fired if pair[1] > 0), key=lambda pair: -pair[1])
+    data = {
+        "inputs": {variable: values[variable] for variable in system.inputs},
+        "outputs": {variable: values[variable] for variable in system.outputs},
+        "rules": [{"rule": text, "degree": degree} for text, degree in fired],
+    }
+    notes = (
+        []
+        if case.brief
+        else [
+            cause[0].upper() + cause[1:] for path, cause in spec.warnings(system.scope) if path[0] == "inputs"
+        ]
+    )
+    if not np.any(inference.degrees):
+        notes.append("No rule fires.")
+    tables = [Table("Rules that fire", ["Rule", "Degree"], fired[: case.top])] if fired else []
+    return Findings(data, tables, notes, lambda: _figures(system, case, values))
+
+
+def _figures(system: System, case: Case, values: dict[str, float]) -> list[Figure]:
+    figures = []
+    for name, variable in (*system.inputs.items(), *system.outputs.items()):
+        x, curves = sample_terms(system, variable, _POINTS)
+        if curves:
+            terms = [Series(label, x, degrees) for label, degrees in curves.items()]
+            figures.append(Figure(f"Terms of {name}", line_chart(terms, name, "Degree")))
+        if curves and name in system.inputs and (responses := _responses(system, case, values, name, x)):
+            caption = "The other inputs are held at their values."
+            figures.append(Figure(f"Response to {name}", line_chart(responses, name, "Output"), caption))
+    return figures
+
+
+def _responses(system: System, case: Case, values: dict[str, float], swept: str, x: Floats) -> list[Series]:
+    sources = {name: parse(f"`input {place}`") for place, name in enumerate(system.inputs)}
+    columns = {source.names[0]: x if name == swept else values[name] for name, source in sources.items()}
+    free = System(widened(system.scope, columns), system.inputs, sources, system.outputs, system.groups)
+    found = free.infer({**case.values, **columns}, len(x)).values
+    return [Series(name, x, found[name]) for name in system.outputs if np.isfinite(found[name]).any()]

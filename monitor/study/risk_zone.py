@@ -1,0 +1,30 @@
+"""The study of a `risk_zone` block: each source's possibility, its bands, and the map."""
+
+import numpy as np
+
+from models.blocks.risk_zone import RiskZoneSpec
+from monitor.report.parts import Figure, Table
+from monitor.report.zone_map import draw_zones
+from monitor.study.findings import Case, Findings
+
+
+def study(name: str, spec: RiskZoneSpec, case: Case) -> Findings:
+    each = spec.by_source(lambda expression: np.asarray(case.number(expression)))
+    sources = {}
+    for label, source in spec.sources.items():
+        reach = case.number(source.radius) + case.number(spec.target.radius)
+        spread = case.number(source.spread) + case.number(spec.target.spread)
+        sources[label] = {
+            "possibility": float(each[label]),
+            "certain_within": reach,
+            "above_half_within": reach + spread / 2,
+            "safe_beyond": reach + spread,
+        }
+    header = ["Source", "Possibility", "π = 1 within", "π above 0.5 within", "π = 0 beyond"]
+    return Findings(
+        {"value": case.values[name], "sources": sources},
+        [Table("Zones", header, [[label, *found.values()] for label, found in sources.items()])],
+        figures=lambda: [
+            Figure("Risk zones", draw_zones(spec, case.number), "The bands are for the target's centre.")
+        ],
+    )
