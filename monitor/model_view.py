@@ -98,4 +98,5 @@ def describe_model(model: Model) -> Json:
         },
         "graphs": [_graph(name, graph) for name, graph in _graphs(model).items()],
         "charts": list(_charts(model)),
+        "zones": [],
     }

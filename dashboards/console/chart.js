@@ -1,7 +1,7 @@
 // Trends with alarms marked on them, for the asset page and for the report of a replay.
 
-import { h } from "./dom.js";
-import { moment, number, quantity, unitSign, words } from "./format.js";
+import { button, h } from "./dom.js";
+import { display, moment, number, quantity, unitSign, words } from "./format.js";
 import { SHAPES } from "./marks.js";
 
 const HEIGHT = 165;
@@ -80,7 +80,7 @@ function timeTicks(_, ticks, __, ___, step) {
   return ticks.map((tick) => moment(tick * 1000).slice(from, to));
 }
 
-function optionsOf(chart, group) {
+function optionsOf(chart) {
   const { states, share, series } = chart;
   const axis = { stroke: colour("quiet"), grid: { stroke: colour("grid"), width: 1 }, ticks: { show: false }, font: "11px system-ui, sans-serif" };
   const levels = states
@@ -94,53 +94,74 @@ function optionsOf(chart, group) {
   };
   return {
     width: 300,
+    ...(display.zone && { tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC") }),
     height: HEIGHT,
     padding: [6, 12, 0, 0],
     series: [{ label: "at", value: (_, time) => (time == null ? "–" : moment(time * 1000)) }, ...linesOf(chart)],
     bands: series.map((_, at) => ({ series: [2 * at + 1, 2 * at + 2], fill: colour("band") })),
     axes: [{ ...axis, size: 26, space: 90, values: timeTicks }, { ...axis, size: 58, space: 26, ...levels }],
     scales: { y: { range } },
-    cursor: { y: false, points: { show: false }, sync: { key: group } },
+    cursor: { y: false, points: { show: false }, drag: { x: true, y: false, setScale: false } },
   };
 }
 
-/** One chart of a model's view. Dragging zooms all charts of a `group`, and a double click zooms out. */
-export function trendChart(chart, group) {
+/** One chart. `view` is shared with the others of its asset, and `onZoom` gets a range of times or null. */
+function trendChart(chart, view, onZoom) {
   const frame = h("div", { class: "plot", role: "img", "aria-label": `Trend of ${chart.title}` });
   const title = h("figcaption", {}, chart.title, chart.unit && h("span", { class: "quiet" }, ` (${unitSign(chart.unit)})`));
   const node = h("figure", { class: "trend" }, title, frame);
-  let [episodes, whole, zoomed] = [[], { min: 0, max: 1 }, null];
-  const hooks = {
-    draw: [(plot) => drawEpisodes(plot, episodes)],
-    setSelect: [({ select }) => {
-      if (select.width) zoomed = { min: plot.posToVal(select.left, "x"), max: plot.posToVal(select.left + select.width, "x") };
-    }],
-  };
-  const plot = new uPlot({ ...optionsOf(chart, group), hooks }, columnsOf(chart, { time: [], series: {} }), frame);
-  const rescale = () => plot.setScale("x", { ...(zoomed ?? whole) });
-  const zoomOut = () => {
-    zoomed = null;
-    rescale();
-  };
-  frame.addEventListener("dblclick", () => dispatchEvent(new Event("zoomout")));
-  const resizing = new ResizeObserver(() => frame.clientWidth && plot.setSize({ width: frame.clientWidth, height: HEIGHT }));
-  resizing.observe(frame);
-  addEventListener("zoomout", zoomOut);
+  let plot = null;
 
+  function select({ select }) {
+    if (select.width < 4) return;
+    onZoom({ min: plot.posToVal(select.left, "x"), max: plot.posToVal(select.left + select.width, "x") });
+    plot.setSelect({ width: 0, height: 0 }, false);
+  }
+
+  // A chart that is folded away, or has never had a value, costs nothing.
+  function draw() {
+    if (!view.trend) return;
+    node.hidden = !chart.series.some((name) => view.trend.series[name]?.high.some((value) => value != null));
+    if (!frame.checkVisibility() || !frame.clientWidth) return;
+    const columns = columnsOf(chart, view.trend);
+    const hooks = { draw: [(drawn) => drawEpisodes(drawn, view.episodes)], setSelect: [select] };
+    plot ??= new uPlot({ ...optionsOf(chart), hooks }, columns, frame);
+    if (plot.width !== frame.clientWidth) plot.setSize({ width: frame.clientWidth, height: HEIGHT });
+    plot.setData(columns, false);
+    plot.setScale("x", { ...(view.zoomed ?? view.whole) });
+  }
+
+  frame.addEventListener("dblclick", () => onZoom(null));
+  return { node, main: chart.main, draw, destroy: () => plot?.destroy() };
+}
+
+/** An asset's charts on one time axis. Dragging across one zooms all, and a double click zooms out. */
+export function trendCharts(specs) {
+  const view = { trend: null, episodes: [], whole: null, zoomed: null };
+  const zoomOut = button("Zoomed in, so not following: show all", () => zoom(null), { hidden: true });
+  const charts = specs.map((chart) => trendChart(chart, view, zoom));
+  const draw = () => charts.forEach((chart) => chart.draw());
+  const grid = (main) => h("div", { class: "trends" }, charts.filter((chart) => chart.main === main).map(({ node }) => node));
+  const more = charts.some((chart) => !chart.main) && h("details", { ontoggle: draw }, h("summary", {}, "Other outputs"), grid(false));
+
+  function zoom(range) {
+    view.zoomed = range;
+    zoomOut.hidden = !range;
+    draw();
+  }
+
+  addEventListener("resize", draw);
   return {
-    node,
-    /** Draw `trend` up to the Unix time `end`. A chart with no value at all is hidden. */
-    update(trend, marks, end) {
-      const columns = columnsOf(chart, trend);
-      node.hidden = !columns.slice(1).some((column) => column.some((value) => value != null));
-      [episodes, whole] = [marks, { min: Math.min(trend.time[0] ?? end, end - 10), max: end }];
-      plot.setData(columns, false);
-      rescale();
+    nodes: [grid(true), more, zoomOut],
+    /** Draw `trend` up to the Unix time `end`. */
+    update(trend, episodes, end) {
+      const min = Math.min(trend.time[0] ?? end, end - 10);
+      Object.assign(view, { trend, episodes, whole: { min, max: end + (end - min) / 100 } });
+      draw();
     },
     destroy() {
-      removeEventListener("zoomout", zoomOut);
-      resizing.disconnect();
-      plot.destroy();
+      removeEventListener("resize", draw);
+      for (const chart of charts) chart.destroy();
     },
   };
 }

@@ -33,5 +33,8 @@ export function quantity(value, unit) {
   return unit === "s" && value >= 120 ? duration(value) : `${number(value)} ${unitSign(unit)}`.trim();
 }
 
-/** In the browser's time zone, as year-month-day and a 24-hour clock. */
-export const moment = (time) => new Date(time).toLocaleString("sv-SE");
+/** The console shows the browser's local time, and a report sets "UTC". */
+export const display = { zone: undefined };
+
+/** Year-month-day and a 24-hour clock, which is how Swedish writes them. */
+export const moment = (time) => new Date(time).toLocaleString("sv-SE", { timeZone: display.zone });

@@ -1,7 +1,7 @@
 // The marks of the abnormal. Each has a shape and a word as well as a colour.
 
 import { h, svg } from "./dom.js";
-import { count, moment, number, words } from "./format.js";
+import { count, moment, number, percent, words } from "./format.js";
 
 export const PRIORITIES = ["critical", "high", "medium", "low"];
 export const SHAPES = { critical: "◆", high: "▲", medium: "■", low: "●" };
@@ -50,7 +50,9 @@ export function riskBar(risk) {
 }
 
 function detail(value) {
+  if (typeof value === "string" && /^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(value)) return moment(value);
   if (value == null || typeof value !== "object") return number(value);
+  if (value.time && value.values) return `${moment(value.time).slice(11)} ${detail(value.values)} (+${percent(value.gain)})`;
   if (!Array.isArray(value)) return Object.entries(value).map(([key, part]) => `${words(key)} ${detail(part)}`).join(", ");
   return value.map(detail).join(", ") || "none";
 }

@@ -157,7 +157,9 @@ async def what_if(asset: str, request: Request, service: Monitored) -> Response:
 @router.get("/assets/{asset:asset}", dependencies=[VIEWER], response_model=shapes.Asset)
 async def get_asset(asset: str, service: Monitored) -> Response:
     """Also has the asset's `signals` and `parameters`. Percent-encode the name, its slashes too."""
-    return JsonResponse(await service.asset(asset))
+    found = await service.asset(asset)
+    model = service.models.get(found["model"])
+    return JsonResponse(found | {"model_version": model and model.fingerprint})
 
 
 @router.get("/models", dependencies=[VIEWER])

@@ -1,0 +1,1 @@
+"""A simulated plant, and a daemon that watches it through the embedded broker."""
