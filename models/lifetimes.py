@@ -329,10 +329,10 @@ SPELLINGS: dict[str, Spellings] = {
         ("mu", "sigma"): Lognormal,
         ("median", "sigma"): lambda median, sigma: Lognormal(math.log(median), sigma),
     },
-    "uniform": {("low", "high"): _uniform, ("min", "max"): _uniform},
+    "uniform": {("low", "high"): _uniform, ("min", "max"): _uniform, ("a", "b"): _uniform},
     "constant": {("value",): Constant, ("time",): Constant},
 }
-_MAY_BE_ZERO = {("uniform", "low"), ("uniform", "min"), ("normal", "mean")}
+_MAY_BE_ZERO = {("uniform", "low"), ("uniform", "min"), ("uniform", "a"), ("normal", "mean")}
 
 
 def check_spelling(name: str, keys: Iterable[str]) -> tuple[str, ...]:

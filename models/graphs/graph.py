@@ -36,7 +36,10 @@ def reachable(source: Ints, target: Ints, start: Bools) -> Bools:
     """The states that moves from `source` to `target` lead to from `start`, with `start` itself."""
     size, roots = len(start), np.flatnonzero(start)
     ends = np.append(source, np.full(len(roots), size)), np.append(target, roots)
-    links = csr_array((np.ones(len(ends[0])), ends), shape=(size + 1, size + 1))
+    # Built from its rows directly, since a search needs them neither sorted nor free of repeats.
+    rows = np.append(0, np.bincount(ends[0], minlength=size + 1).cumsum())
+    onward = ends[1][np.argsort(ends[0].astype(np.min_scalar_type(size)), kind="stable")]
+    links = csr_array((np.ones(len(onward)), onward, rows), shape=(size + 1, size + 1))
     found = np.zeros(size + 1, bool)
     found[breadth_first_order(links, size, return_predecessors=False)] = True
     return found[:size]

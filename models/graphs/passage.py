@@ -130,5 +130,7 @@ class Passage:
         graph = self.graph
         if self.goal.sum() == 1:
             return np.where(self.goal, self.probability, 0.0)
+        if self.is_possible and not np.isfinite(self.mean_if_reached):
+            return np.where(self.goal, np.nan, 0.0)
         arrivals = np.bincount(graph.target, self.visits[graph.source] * graph.kernel.probability, len(graph))
         return np.asarray((graph.initial + arrivals) * self.goal)

@@ -71,7 +71,7 @@ def _watched_on(weights: csr_array, leak: Floats, kept: Bools) -> tuple[csr_arra
 
 def heaviest_routes(passage: Passage, count: int) -> list[Route]:
     """Up to `count` routes of the largest weight, the likeliest first."""
-    if not passage.is_possible:
+    if not math.isfinite(passage.mean_if_reached):
         return []
     paths = list(_heaviest_paths(passage, count))
     states, (weights, leak) = np.flatnonzero(passage.open), passage.system

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from models.arrays import Bools, Floats
+from models.graphs import laplace
 from models.graphs.elimination import Elimination
 from models.graphs.graph import Graph
 from models.graphs.renewal import solve_renewal
@@ -39,7 +40,8 @@ class Course:
         return np.asarray(self.entries[:, goal].sum(axis=1) / np.where(left > 0, left, np.nan))
 
     def relative_error(self, states: Bools) -> float:
-        return float(self.errors[-1, states].sum() / max(self.states[-1, states].sum(), 1e-300))
+        error, share = self.errors[-1, states].sum(), self.states[-1, states].sum()
+        return float(error / max(share, error, 1e-300))
 
 
 def _stochastic(matrix: Floats) -> Floats:
@@ -140,11 +142,22 @@ def _discrete(jumps: csr_array, start: Floats, counts: list[int]) -> tuple[Float
     return np.array(states[1:]), np.zeros((len(counts), len(start)))
 
 
+def _semi_markov(graph: Graph, times: Floats) -> Course:
+    states, entries, errors = solve_renewal(graph, float(times[-1]), len(times))
+    if len(times) == 1 and laplace.suits(graph, float(times[-1])):
+        inverted, doubt = laplace.invert(graph, float(times[-1]))
+        gap = np.abs(inverted - np.vstack([states, entries]))
+        better = (doubt < 1e-7 * inverted) & (gap < 1e-2 * inverted)
+        errors = np.where(better[0], doubt[0], errors)
+        states, entries = np.where(better[0], inverted[0], states), np.where(better[1], inverted[1], entries)
+    return Course(times, states, entries, errors)
+
+
 def course(graph: Graph, horizon: float, points: int = 1) -> Course:
     """The graph at `points` even steps after 0, the last at `horizon`."""
     times = np.linspace(0, horizon, points + 1)[1:]
     if graph.laws and horizon > 0:
-        return Course(times, *solve_renewal(graph, horizon, points))
+        return _semi_markov(graph, times)
     weights = graph.matrix(graph.weight)
     if horizon == 0:
         states, errors = np.tile(graph.initial, (points, 1)), np.zeros((points, len(graph)))

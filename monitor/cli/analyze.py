@@ -1,10 +1,10 @@
 """`hazmon analyze`: the safety study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -15,8 +15,10 @@ from monitor.cli.common import JsonFlag, pairs, print_json
 if TYPE_CHECKING:
     from monitor.study.findings import Options, Study
 
+T = TypeVar("T")
+
 _OPEN_PSA = (".xml", ".opsa")
-#: About three million million million years. Squares of longer times leave the range of floats.
+#: Seconds: far beyond any mean life, yet its product with any rate is still a float.
 _LONGEST = 1e26
 
 AtOption = Annotated[
@@ -46,6 +48,18 @@ def seconds_in(flag: str, text: str) -> float:
 
 def times_of(given: list[str] | None) -> dict[str, float]:
     return {label.strip(): seconds_in("--at", label) for text in given or [] for label in text.split(",")}
+
+
+def with_progress(items: Iterable[T], count: int, doing: str) -> Iterator[T]:
+    """A bar on standard error, if that is a terminal. Standard output may be taking a log."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(
+        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    ) as bar:
+        yield from bar.track(items, count, description=doing)
 
 
 def _studier(model: str) -> Callable[[dict[str, str], "Options"], "Study"]:
@@ -83,9 +97,6 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Do the safety study of a model: mean times, probabilities, routes to a hazard and sensitivity."""
-    from rich.console import Console
-    from rich.progress import track
-
     from monitor.report.page import write_page
     from monitor.report.terminal import print_section
     from monitor.study import analysis, swept
@@ -97,10 +108,7 @@ def command(
         Options(times=times_of(at), seed=seed, samples=samples, top=top),
     )
     name, values = parse_sweep(sweep) if sweep is not None else ("", [])
-    run, errors = _studier(model), Console(stderr=True)
-    shown = track(
-        values, "Sweeping", console=errors, transient=True, disable=not (values and errors.is_terminal)
-    )
+    run, shown = _studier(model), with_progress(values, len(values), "Sweeping")
     points = {value: run(given | {name: repr(value)}, replace(options, brief=True)) for value in shown}
     study = run(given, options)
     parts = analysis.sections(study, drawn=bool(report)) + (

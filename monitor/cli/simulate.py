@@ -8,7 +8,7 @@ import typer
 
 from models.errors import HazmonError, SpecError, excerpt, suggest
 from models.times import LATEST, micros, parse_time
-from monitor.cli.analyze import AtOption, SeedOption, SetValueOption, seconds_in, times_of
+from monitor.cli.analyze import AtOption, SeedOption, SetValueOption, seconds_in, times_of, with_progress
 from monitor.cli.common import JsonFlag, ModelArgument, pairs, print_json
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from monitor.study.synthetic import Schedule
 
 _RESULTS, _LOG = "Monte Carlo results", "Synthetic log"
+_DURATION, _EVERY, _START = "7d", "1m", "2026-01-01T00:00:00Z"
 
 
 def _blocks(case: "Case", only: str | None) -> dict[str, "MarkovSpec"]:
@@ -66,8 +67,8 @@ def _schedule(assets: int, start: str, duration: str, every: str, irregular: boo
 
 def _write_log(case: "Case", only: str | None, path: Path, schedule: "Schedule", as_json: bool) -> None:
     import numpy as np
-    from adapters.csv_file import csv_writer
 
+    from adapters.csv_file import csv_writer
     from monitor.study.network import System
     from monitor.study.synthetic import SyntheticLog, graphs_to_log
 
@@ -75,7 +76,7 @@ def _write_log(case: "Case", only: str | None, path: Path, schedule: "Schedule",
     log, rows = SyntheticLog(system, case, np.random.default_rng(case.seed)), 0
     assets = log.assets(schedule)
     with csv_writer(path, log.header) as write:
-        for columns in assets:
+        for columns in with_progress(assets, schedule.assets, "Writing"):
             write(columns)
             rows += len(columns[0])
     if log.blank:
@@ -113,14 +114,12 @@ def command(
         ),
     ] = None,
     assets: Annotated[int, typer.Option(min=1, max=10**6, help="How many.", rich_help_panel=_LOG)] = 1,
-    duration: Annotated[str, typer.Option(help="Of each asset's log.", rich_help_panel=_LOG)] = "7d",
-    every: Annotated[str, typer.Option(help="The gap between readings.", rich_help_panel=_LOG)] = "1m",
+    duration: Annotated[str, typer.Option(help="Of each asset's log.", rich_help_panel=_LOG)] = _DURATION,
+    every: Annotated[str, typer.Option(help="The gap between readings.", rich_help_panel=_LOG)] = _EVERY,
     irregular: Annotated[
         bool, typer.Option("--irregular", help="Random gaps, with that mean.", rich_help_panel=_LOG)
     ] = False,
-    start: Annotated[
-        str, typer.Option(help="The first time.", rich_help_panel=_LOG)
-    ] = "2026-01-01T00:00:00Z",
+    start: Annotated[str, typer.Option(help="The first time.", rich_help_panel=_LOG)] = _START,
 ) -> None:
     """Give Monte Carlo results with confidence intervals, or with --log write a log with its true states."""
     import numpy as np
@@ -132,6 +131,8 @@ def command(
 
     if not 0 < confidence < 1:
         raise HazmonError("--confidence is a fraction between 0 and 1, such as 0.95.")
+    if not log and (assets, duration, every, start, irregular) != (1, _DURATION, _EVERY, _START, False):
+        raise HazmonError("--assets, --duration, --every, --irregular and --start need --log FILE.")
     with np.errstate(all="ignore"):
         case = case_of(load_model(model), pairs("--set", settings), Options(times=times_of(at), seed=seed))
         if log:

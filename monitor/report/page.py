@@ -51,8 +51,9 @@ def _figure(figure: Figure) -> Svg:
 def _section(number: int, section: Section) -> Svg:
     figures = [_figure(figure) for figure in section.figures]
     tables = [_table(table) for table in section.tables if table.rows]
-    # The first figure shows what the tables are about; the others show what follows from them.
-    groups = [tag("div", *group, class_="parts") for group in (figures[:1], tables, figures[1:]) if group]
+    # The subject and its headline numbers come first, then the other figures, then the detail.
+    order = figures[:1], tables[:2], figures[1:], tables[2:]
+    groups = [tag("div", *group, class_="parts") for group in order if group]
     notes = (tag("p", note, class_="note") for note in section.notes)
     return tag("section", tag("h2", section.title), *notes, *groups, id=f"section-{number}")
 

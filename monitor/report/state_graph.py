@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
 
 from monitor.report.svg import INK, Svg, canvas, shorten, tag
 
@@ -10,11 +11,23 @@ from monitor.report.svg import INK, Svg, canvas, shorten, tag
 Point = complex
 COLOURS = {"ok": "#d5f0e3", "degraded": "#fdeec2", "protective": "#d6e8f7", "hazardous": "#f9d3cc"}
 BOX = Point(132, 42)
-PITCH = Point(250, 108)
+PITCH = Point(240, 120)
 MARGIN = Point(86, 78)
 _ARROWS = "#66737f"
 _BENDS = (0.1, 0.2, -0.2, 0.3, -0.3, 0.42, -0.42, 0.6, -0.6)
 _SHARES = [step / 80 for step in range(81)]
+
+
+def _untangle(columns: list[list[str]], onward: Mapping[str, list[str]]) -> None:
+    """Sort each column by the mean height of its states' neighbours, which removes most crossings."""
+    neighbours = defaultdict(list)
+    for source, targets in onward.items():
+        for target in targets:
+            neighbours[source].append(target)
+            neighbours[target].append(source)
+    for column in [*columns, *columns[::-1]] * 2:
+        height = {state: row - (len(one) - 1) / 2 for one in columns for row, state in enumerate(one)}
+        column.sort(key=lambda state: fmean(height[other] for other in neighbours[state] or [state]))
 
 
 def layout(states: Mapping[str, str], edges: Iterable[tuple[str, str]]) -> dict[str, tuple[float, float]]:
@@ -36,6 +49,7 @@ def layout(states: Mapping[str, str], edges: Iterable[tuple[str, str]]) -> dict[
     for state, level in depth.items():
         columns[last if states[state] == "hazardous" else level].append(state)
     tallest = max(map(len, columns.values()))
+    _untangle([column for _, column in sorted(columns.items())], onward)
     return {
         state: (MARGIN.real + x * PITCH.real, MARGIN.imag + (y + (tallest - len(column)) / 2) * PITCH.imag)
         for x, (_, column) in enumerate(sorted(columns.items()))

@@ -43,6 +43,8 @@ def analyze(model: Model, settings: Mapping[str, object], options: Options) -> S
     unknown = {output.partition(".")[0] for output, value in values.items() if value is None}
     unset = case.missing(given for name in unknown for _, given in model.indicators[name].expressions())
     notes = [f"Some values are unknown. Give a reading with --set for: {', '.join(unset)}."] if unset else []
+    if model.network:
+        notes.append("Each graph was studied alone. hazmon simulate runs them as the model's network.")
     if settings:
         notes.insert(0, f"With {', '.join(f'{name} = {value}' for name, value in settings.items())}.")
     return Study(model.name, model.description, values, findings, units, notes)

@@ -47,14 +47,14 @@ def _for_one_reading(model: Model) -> Model:
 def _check_value(model: Model, name: str, given: object) -> None:
     if name not in model.signals:
         near = suggest(name, [*model.parameters, *model.signals])
-        raise HazmonError(f"--set: the model has no parameter or signal {excerpt(name)}.{near}")
+        raise HazmonError(f"The model has no parameter or signal {excerpt(name)}.{near}")
     signal = model.signals[name]
     value, (low, high) = signal.encode(given), signal.range or (-np.inf, np.inf)
     if isinstance(value, Skip):
         hint = suggest(str(given), signal.states) if signal.states else " Give a finite number."
-        raise HazmonError(f"--set: {name} cannot be {excerpt(given)}.{hint}")
+        raise HazmonError(f"The signal {name} cannot be {excerpt(given)}.{hint}")
     if not low <= value <= high and signal.out_of_range == "skip":
-        raise HazmonError(f"--set: {name} cannot be {given}. Its range is {low:g} to {high:g}.")
+        raise HazmonError(f"The signal {name} cannot be {given}. Its range is {low:g} to {high:g}.")
 
 
 def case_of(model: Model, settings: Mapping[str, object], options: Options) -> Case:

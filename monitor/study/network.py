@@ -111,7 +111,7 @@ class System:
 
     def _works(self, block: str | Diagram, states: Ints) -> Bools:
         if isinstance(block, str):
-            return ~self._graphs[block].down.take(states[self._row[block]])
+            return np.asarray(~self._graphs[block].down[states[self._row[block]]])
         return np.asarray(sum(self._works(part, states) for part in block.blocks) >= block.needed)
 
     def failed(self, states: Ints) -> Bools:

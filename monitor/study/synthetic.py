@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from adapters.csv_file import format_times
 
+from adapters.csv_file import format_times
 from models.arrays import Bools, Floats, Ints
 from models.blocks.markov.spec import MarkovSpec
 from models.errors import HazmonError

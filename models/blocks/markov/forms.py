@@ -72,7 +72,7 @@ def _move(spec: "MarkovSpec", i: int, place: dict[str, int], evaluate: Evaluate)
         if not 0 <= rate <= _FASTEST:
             cause = f"a rate must be a finite number, and not negative. This one is {rate:g}."
             raise SpecError(cause, "transitions", i, "rate")
-        return Move(*ends, rate if rate >= _SLOWEST and ends[0] != ends[1] else 0.0)
+        return Move(*ends, rate if rate >= _SLOWEST else 0.0)
     chance = evaluate(transition.probability) if transition.probability else None
     if chance is not None and not -1e-12 <= chance <= 1 + 1e-12:
         raise SpecError(f"must be from 0 to 1, not {chance:g}.", "transitions", i, "probability")

@@ -64,7 +64,7 @@ def _branches_of(state: str, spec: MarkovSpec, scope: Scope) -> list[_Branch]:
     racing, chosen = _Branch(), dict[int, _Clock]()
     for transition in (spec.transitions[i] for i in spec.leaving.get(state, ())):
         if transition.rate:
-            racing.rates += [transition] * (transition.target != state)
+            racing.rates.append(transition)
         elif law := spec.law_of(transition):
             clock = _Clock(law, _usual(law, spec, scope), [])
             if transition.probability:

@@ -37,7 +37,9 @@ def study(name: str, spec: MarkovSpec, case: Case) -> Findings:
     notes = list(statements(indicators))
     for label, found in data["at"].items():
         if (error := found["relative_error"]) > 1e-6:
-            notes.append(f"The probabilities at {label} may be off by about {error:.1g} of their size.")
+            notes.append(
+                f"The probabilities at {label} may be off by about {float(f'{100 * error:.1g}'):g}% of their size."
+            )
     if case.brief:
         return Findings(data, notes=notes)
     data |= indicators.by_state() | indicators.explanation(case.top) | indicators.sensitivity(_MOST_RANKED)

@@ -63,8 +63,11 @@ def test_a_discrete_chain_takes_only_whole_steps(size, steps, rtol):
     assert_allclose(failed_by(in_a_row(size, moves, step=2.0), 2 * steps), expected, rtol=rtol)
 
 
-@pytest.mark.parametrize(("failure", "stage", "time"), [(1e-3, 0.1, 1), (1e-3, 0.1, 1e4), (1e-9, 1e4, 1e3)])
-def test_an_erlang_clock_on_the_grid_agrees_with_its_stages_written_out(failure, stage, time):
+@pytest.mark.parametrize(
+    ("failure", "stage", "time"),
+    [(1e-3, 0.1, 1), (1e-3, 0.1, 1e4), (1e-3, 0.1, 1e5), (1e-9, 1e4, 1e3), (1e-4, 1, 1e4)],
+)
+def test_an_erlang_clock_agrees_with_its_stages_written_out(failure, stage, time):
     moves = [
         Move(0, 1, 2 * failure),
         Move(1, 2, failure),
@@ -73,13 +76,21 @@ def test_an_erlang_clock_on_the_grid_agrees_with_its_stages_written_out(failure,
         Move(3, 0, stage),
     ]
     staged = Graph.of([*DUPLEX, State("half_mended")], moves, [1, 0, 0, 0])
-    assert_allclose(failed_by(duplex(failure, Gamma(2, stage)), time), failed_by(staged, time), rtol=1e-6)
+    assert_allclose(failed_by(duplex(failure, Gamma(2, stage)), time), failed_by(staged, time), rtol=1e-9)
 
 
 @pytest.mark.parametrize(("time", "is_up"), [(9.99, 1), (10, 0), (11.5, 0), (12, 1), (22, 0)])
 def test_fixed_times_switch_at_their_very_moment(time, is_up):
     graph = Graph.of(DUPLEX, [Move(0, 2, law=Constant(10)), Move(2, 0, law=Constant(2))], [1, 0, 0])
     assert course(graph, time).share(~graph.down)[-1] == pytest.approx(is_up, abs=1e-12)
+
+
+def test_a_periodic_test_leaves_its_sawtooth_after_a_hundred_periods():
+    rate, period = 1e-3, 100
+    moves = [Move(0, 0, law=Constant(period)), Move(0, 2, law=Gamma(2, rate))]
+    law = stats.gamma(2, scale=1 / rate)
+    expected = 1 - law.sf(period) ** 99 * law.sf(period / 2)
+    assert_allclose(failed_by(Graph.of(DUPLEX, moves, [1, 0, 0]), 99.5 * period), expected, rtol=1e-6)
 
 
 def test_readiness_with_a_fixed_life_is_the_share_of_the_cycle_far_enough_from_its_end():
