@@ -70,7 +70,9 @@ def _log(x: Floats) -> Floats:
 
 
 def _normal(x: Floats, p: Parameters) -> Floats:
-    return -0.5 * ((x - p["mean"]) / p["sd"]) ** 2 - (np.log(p["sd"]) + _HALF_LOG_TAU)
+    z: Floats = (x - p["mean"]) * (math.sqrt(0.5) / p["sd"])
+    z *= z
+    return np.subtract(-_HALF_LOG_TAU - np.log(p["sd"]), z, out=z)
 
 
 def _lognormal(x: Floats, p: Parameters) -> Floats:

@@ -105,7 +105,7 @@ def compile_model(document: Document, overrides: Mapping[str, object] | None = N
         resolve(file.parameters)
     try:
         written = overridden(file.parameters, overrides or {})
-        scope = Scope(resolve(written))
+        scope = Scope(resolve(written), written=written)
     except SpecError as error:
         raise HazmonError(f"{document.source}: cannot set {error.path[0]}: {error.message}") from None
 

@@ -96,6 +96,8 @@ class Scope:
     symbols: dict[str, Symbol] = field(default_factory=dict)
     #: Parameters that shape the model itself, such as a window's width, and so cannot differ by asset.
     fixed: set[str] = field(default_factory=set)
+    #: The parameters as they were written, for a key that tells a count from a duration.
+    written: dict[str, Expression] = field(default_factory=dict)
     _compiled: dict[Expression, Formula] = field(default_factory=dict)
 
     def compile(self, expression: Expression) -> Formula:

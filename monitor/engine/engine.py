@@ -114,12 +114,11 @@ class Engine:
                 yield Result(self.names, rejections=rejections, touched=touched)
 
     def _apply(self, rows: Rows, now: int | None) -> Iterator[Result]:
-        if (
-            new := (self._clocks.time[rows.slot] == NEVER) | (self._judged_by[rows.slot] != self._version)
-        ).any():
+        first = np.flatnonzero(np.append(True, rows.slot[1:] != rows.slot[:-1]))
+        slots = rows.slot[first]
+        if (new := (self._clocks.time[slots] == NEVER) | (self._judged_by[slots] != self._version)).any():
             # A listed asset has waited by the wall clock, but its first reading may be from long before.
-            slots, first = np.unique(rows.slot[new], return_index=True)
-            time = rows.time[new][first]
+            slots, time = slots[new], rows.time[first[new]]
             for channel in self._channels.values():
                 since = channel.since[slots]
                 channel.since[slots] = np.where(since == NEVER, time, np.minimum(since, time))
@@ -173,14 +172,7 @@ class Engine:
         fresh = {name: trace.fresh for name, trace in laid.traces.items()}
         frame = Frame(self.model.scope, rows, at.time, serial, at.reading, columns, fresh)
         with np.errstate(all="ignore"):
-            # Live timers have already judged the ticks that they reached; windows still need those rows.
-            judged = (
-                ~at.reading
-                & (serial == rows.spread(clocks.serial[slots]))
-                & (at.time <= rows.spread(clocks.judged[slots]))
-            )
-            judged &= at.reading[rows.last].all()
-            open_rows = np.flatnonzero(~judged) if judged.any() else None
+            open_rows = self._unjudged(frame)
             open_frame = frame if open_rows is None else frame.take(open_rows)
             changes = self._alarms.expire(slots, open_frame.time[open_frame.first])
             self._program.run(frame, columns)
@@ -202,9 +194,19 @@ class Engine:
             clocks.lag[slots], clocks.heard[slots] = now - at.time[rows.last], now
         kept = slice(None) if at.reading.all() else np.flatnonzero(at.reading)
         result.asset, result.source = rows.slot[kept], laid.source[kept]
-        result.time = (at.time - rows.spread(clocks.offset[slots]))[kept]
+        result.time = (at.time - rows.spread(offset) if (offset := clocks.offset[slots]).any() else at.time)[
+            kept
+        ]
         result.values = {name: columns[name][kept] for name in self._public}
         return result
+
+    def _unjudged(self, frame: Frame) -> Ints | None:
+        """The rows without the ticks that live timers have judged already, which only windows still need."""
+        if frame.reading.all() or not frame.reading.any():
+            return None
+        leading = frame.serial == self._clocks.serial[frame.slot]
+        judged = leading & (frame.time <= self._clocks.judged[frame.slot])
+        return np.flatnonzero(~judged) if judged.any() else None
 
     def _events(self, changes: list[Change]) -> list[Event]:
         return self._alarms.events(changes, self.names, self._clocks.offset.data) if changes else []

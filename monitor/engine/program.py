@@ -42,7 +42,7 @@ class Program:
         for alarm in model.alarms.values():
             if isinstance(alarm, AlarmSpec):
                 self._add_windows(expression for _, expression in expressions_in(alarm))
-        self.max_rows = min([2**15, *(stage.block.max_rows for stage in self._stages)])
+        self.max_rows = min([2**16, *(stage.block.max_rows for stage in self._stages)])
 
         def key(kind: str, column: str) -> str:
             return f"{kind}/{column}{list(self.states[column] or ())}"

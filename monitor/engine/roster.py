@@ -1,6 +1,6 @@
 """The assets of one model: their slots in the state arrays, and their own parameters."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,20 +21,19 @@ class Roster:
         self._overrides: dict[str, Mapping[str, object]] = {}
 
     def find(self, assets: Iterable[str]) -> Ints:
-        return np.array([self.slot_of[asset] for asset in assets], dtype=np.int64)
+        return np.fromiter(map(self.slot_of.__getitem__, assets), np.int64)
 
-    def enrol(self, assets: Iterable[str]) -> Ints:
+    def enrol(self, assets: Sequence[str]) -> Ints:
         """The slots of these assets, which are added if they are new."""
-        known, names = self.slot_of, self.names
-        found = []
-        for asset in assets:
-            if (slot := known.get(asset)) is None:
-                slot = known[asset] = len(names)
-                names.append(asset)
-            found.append(slot)
-        if len(names) > self._state.size:
-            self._state.resize(len(names))
-        return np.array(found, dtype=np.int64)
+        try:
+            return self.find(assets)
+        except KeyError:
+            for asset in assets:
+                if asset not in self.slot_of:
+                    self.slot_of[asset] = len(self.names)
+                    self.names.append(asset)
+            self._state.resize(len(self.names))
+            return self.find(assets)
 
     def enrol_rows(self, batch: Batch) -> Ints:
         """The slot of each row. A name of the batch that has no row is not added."""

@@ -114,12 +114,13 @@ class Filter(StatefulBlock):
         return moves
 
     def _forecast(self, belief: Floats, weights: Floats) -> Outputs:
+        if self._safe.all():
+            never = dict.fromkeys(["hazard_now", *self._horizons], np.asarray(0.0))
+            return {**never, "time_to_hazard": np.asarray(np.inf)}
         safe = self._safe[self._sending]
         now = np.minimum(belief[~safe].sum(axis=0), 1.0)
         ahead = np.zeros((len(self._horizons) + 1, len(now)))
-        if self._safe.all():
-            ahead[-1] = np.inf
-        elif safe.any():
+        if safe.any():
             from_each = self._chain.forecasts(
                 np.where(weights > 0, weights, 0.0), self._safe, [*self._horizons.values()]
             )

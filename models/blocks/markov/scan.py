@@ -31,6 +31,9 @@ def _checked(x: Floats) -> Floats:
 
 def _multiply(a: Floats, b: Floats) -> Floats:
     result = product(a, b)
+    # Products only shrink, and their scale does not matter: it is put back only when underflow nears.
+    if result.min(initial=1.0) >= _SAFE:
+        return result
     result *= 1.0 / result.sum(axis=(0, 1))
     return _checked(result)
 
@@ -74,7 +77,9 @@ def scan(rows: Segments, log_start: Floats, moves: Floats, log_likelihood: Float
     smallest = min(log_likelihood.min(), log_start[log_start > -np.inf].min())
     if smallest > np.log(_SAFE):
         try:
-            steps = _checked(_checked(moves) * np.exp(log_likelihood))
+            steps = _checked(moves) * np.exp(log_likelihood)
+            if smallest + np.log(moves.min()) < np.log(_SAFE):
+                _checked(steps)
             belief = _run(rows, np.exp(log_start), steps, _multiply)
             belief /= belief.sum(axis=0)
             return belief, np.log(belief.take(rows.last, axis=1))
