@@ -124,4 +124,5 @@ def event_table(scope: Scope) -> Panel:
 
 def fields(measurement: str, selection: str, scope: Scope) -> str:
     """An asset's fields over time."""
-    return f'SELECT {selection} FROM "{measurement}" WHERE {scope.where} AND $timeFilter GROUP BY {BY_TIME} fill(null)'
+    where = f"{scope.where} AND $timeFilter"
+    return f'SELECT {selection} FROM "{measurement}" WHERE {where} GROUP BY {BY_TIME} fill(null)'

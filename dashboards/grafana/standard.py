@@ -37,7 +37,8 @@ def _alarms(title: str, state: str, colour: str, scope: Scope | None = None) -> 
 
 def _summed(metric: str, by: str, scope: Scope) -> Query:
     """A gauge over time, summed over its other labels."""
-    each = f'SELECT last("value") AS "n" FROM "{metric}" WHERE {scope.where} AND $timeFilter GROUP BY {BY_TIME}, *'
+    where = f"{scope.where} AND $timeFilter"
+    each = f'SELECT last("value") AS "n" FROM "{metric}" WHERE {where} GROUP BY {BY_TIME}, *'
     return Query(
         f"sum by ({by}) ({metric}{{{scope.matchers}}})",
         f'SELECT sum("n") FROM ({each}) WHERE $timeFilter GROUP BY {BY_TIME}, "{by}" fill(null)',

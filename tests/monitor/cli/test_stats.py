@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import stats
 from typer.testing import CliRunner
 
 from models.errors import HazmonError
 from monitor.cli.stats import app
 from tests.support import hazmon
+
+approx = pytest.approx
 
 REPAIRS = "hours\n0.3\n1.4\n0.5\n4.4\n0.2\n0.5\n3.1\n0.4\n0.3\n"
 PASSED, FAILED = [61, 67, 59, 72, 70, 64], [55, 49, 62, 58]
