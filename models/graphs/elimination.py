@@ -104,7 +104,7 @@ class Elimination:
             states, weights, leak = self._remove_apart(states, weights, leak, chosen)
         if len(states) > MOST_DENSE_STATES:
             raise HazmonError(
-                f"the graph is too entangled to solve: {len(states)} states remain after sparse elimination, "
+                f"The graph is too entangled to solve: {len(states)} states remain after sparse elimination, "
                 f"and the limit is {MOST_DENSE_STATES}. Merge states that behave alike."
             )
         self._remove_dense(states, weights.toarray(), leak.copy())

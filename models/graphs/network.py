@@ -117,7 +117,7 @@ class Runs:
     def _move(self, graph: int, runs: Ints, targets: Ints, depth: int) -> None:
         if depth > LONGEST_CASCADE:
             raise HazmonError(
-                f"the network's events set each other off more than {LONGEST_CASCADE} times at once."
+                f"The network's events set each other off more than {LONGEST_CASCADE} times at once."
             )
         sources = self.states[graph, runs]
         self.states[graph, runs] = targets
@@ -162,7 +162,7 @@ def histories(runs: Runs, until: float, most_moves: int) -> list[History]:
         parts.append((runs.ids, runs.now, runs.states.copy()))
         if (total := total + len(runs.ids) + 20) > most_moves:
             raise HazmonError(
-                "the states change too often to follow for that long. Ask for less time or fewer assets."
+                "The states change too often to follow for that long. Ask for less time or fewer assets."
             )
         runs.advance()
         runs.keep(runs.now <= until)

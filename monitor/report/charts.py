@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from models.arrays import Floats
 from monitor.report.svg import FAINT, INK, PALETTE, Svg, canvas, shorten, tag
 
-WIDTH, LEFT, RIGHT, TOP, BOTTOM = 550, 78, 525, 12, 232
+WIDTH, LEFT, RIGHT, TOP, BOTTOM = 550, 90, 525, 12, 232
 LINE = 18
 
 
@@ -32,13 +32,13 @@ class _Axis:
         shown = self._scaled(values)
         shown = shown[np.isfinite(shown)]
         low, high = (float(shown.min()), float(shown.max())) if shown.size else (0.0, 1.0)
-        if high - low <= max(1e-12 * abs(high), 1e-300):
+        if high - low <= max(1e-6 * abs(high), 1e-300):
             low, high = low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1)
         rough = max((high - low) / 5, 1.0 if log else 0.0)
         decade = 10.0 ** math.floor(math.log10(rough))
         step = next(size * decade for size in (1, 2, 5, 10) if size * decade >= rough * 0.999)
         self.marks = np.arange(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1) * step
-        self.digits = max(3, math.ceil(math.log10(np.abs(self.marks).max() / step)) + 1)
+        self.digits = max(6, math.ceil(math.log10(np.abs(self.marks).max() / step)) + 1)
 
     def _scaled(self, values: ArrayLike) -> Floats:
         numbers = np.asarray(values, dtype=np.float64)
@@ -49,7 +49,7 @@ class _Axis:
         return self.start + share * (self.end - self.start)
 
     def ticks(self) -> list[tuple[float, str]]:
-        labels = [f"1e{mark:.0f}" if self.log else f"{mark:.{max(self.digits, 5)}g}" for mark in self.marks]
+        labels = [f"1e{mark:.0f}" if self.log else f"{mark:.{self.digits}g}" for mark in self.marks]
         return list(zip(np.linspace(self.start, self.end, len(labels)).tolist(), labels, strict=True))
 
 
@@ -70,10 +70,18 @@ def _dashes(series: Series) -> str | None:
 
 
 def line_chart(
-    series: Sequence[Series], x_label: str, y_label: str, *, log_x: bool = False, log_y: bool = False
+    series: Sequence[Series],
+    x_label: str,
+    y_label: str,
+    *,
+    log_x: bool = False,
+    log_y: bool = False,
+    from_zero: bool = False,
 ) -> Svg:
     across = _Axis(np.concatenate([[], *(np.asarray(s.x, float) for s in series)]), log_x, LEFT, RIGHT)
-    up = _Axis(np.concatenate([[], *(np.asarray(s.y, float) for s in series)]), log_y, BOTTOM, TOP)
+    up = _Axis(
+        np.concatenate([[0.0] * from_zero, *(np.asarray(s.y, float) for s in series)]), log_y, BOTTOM, TOP
+    )
     parts = [
         tag("text", x_label, x=(LEFT + RIGHT) / 2, y=BOTTOM + 36, text_anchor="middle"),
         tag(

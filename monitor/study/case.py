@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from models.blocks.base import Block, BlockSpec
+from models.blocks.fault_tree.spec import FaultTreeSpec
 from models.blocks.markov.spec import MarkovSpec
 from models.blocks.markov.stages import runs_live
 from models.errors import HazmonError, KeyPath, excerpt, suggest
@@ -44,6 +45,12 @@ def _for_one_reading(model: Model) -> Model:
     return replace(model, indicators=indicators)
 
 
+def _for_mission(model: Model, seconds: float) -> Model:
+    """A fault tree that states no mission time takes this one."""
+    trees = {name: spec for name, spec in model.indicators.items() if isinstance(spec, FaultTreeSpec)}
+    return replace(model, indicators=model.indicators | {n: s.for_mission(seconds) for n, s in trees.items()})
+
+
 def _check_value(model: Model, name: str, given: object) -> None:
     if name not in model.signals:
         near = suggest(name, [*model.parameters, *model.signals])
@@ -61,6 +68,8 @@ def case_of(model: Model, settings: Mapping[str, object], options: Options) -> C
     """`settings` are values for parameters and signals."""
     if parameters := {name: value for name, value in settings.items() if name in model.parameters}:
         model = model.with_parameters(parameters)
+    if options.times:
+        model = _for_mission(model, next(iter(options.times.values())))
     signals = {name: value for name, value in settings.items() if name not in parameters}
     for name, value in signals.items():
         _check_value(model, name, value)

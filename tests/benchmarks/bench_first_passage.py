@@ -4,15 +4,12 @@ Both sides start from a chain in memory and are timed in processor seconds. Stor
 solvers that can finish, and is given the quickest that is right to 1e-6. The reference is a subtraction-free
 elimination, or for the stiff chain a recurrence in exact fractions.
 
-    python tests/benchmarks/bench_first_passage.py
+    python -m tests.benchmarks.bench_first_passage
 """
 
 import os
-import sys
-from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-sys.path.insert(0, str(Path(__file__).parents[2]))
 
 import statistics
 import time

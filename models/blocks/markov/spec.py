@@ -1,5 +1,6 @@
 """A state graph as a model file writes it."""
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -17,9 +18,10 @@ from models.graphs.risk import LIKELIHOOD_LIMITS, Severity
 from models.laws import EvidenceLaw, LawSpec
 from models.lifetimes import check_spelling
 from models.state import State
-from models.times import UNITS, parse_duration
+from models.times import NUMBER, UNITS, parse_duration
 
 StateClass = Literal["ok", "degraded", "protective", "hazardous"]
+_DURATION = re.compile(rf"(?<![\w.]){NUMBER}(?:{'|'.join(UNITS)})\b")
 
 
 class TimeLaw(LawSpec):
@@ -32,7 +34,7 @@ class TimeLaw(LawSpec):
 
         def convert(key: str, given: Expression) -> Expression:
             is_time = key not in ("shape", "rate", "mu") and (key, self.name) != ("sigma", "lognormal")
-            is_duration = given.number is not None and given.text.strip().endswith(tuple(UNITS))
+            is_duration = given.number is not None and _DURATION.search(given.text)
             return parse((given.number or 0) / unit) if is_time and is_duration else given
 
         return {key: convert(key, given) for key, given in self.parameters.items()}
@@ -216,7 +218,20 @@ class MarkovSpec(BlockSpec):
     def warnings(self, scope: Scope) -> Iterator[tuple[KeyPath, str]]:
         from models.blocks.markov.stages import live_warnings
 
-        return live_warnings(self, scope)
+        yield from self.unit_warnings(scope)
+        yield from live_warnings(self, scope)
+
+    def unit_warnings(self, scope: Scope) -> Iterator[tuple[KeyPath, str]]:
+        """A parameter such as `8h` is in seconds, so on its own in a block of hours it is 3,600 times off."""
+        durations = {name for name, given in scope.written.items() if _DURATION.fullmatch(given.text.strip())}
+        for path, given in self.graph_expressions() if durations and self.time_unit != "s" else ():
+            used = durations.intersection(given.names)
+            if len(used) == 1 and not _DURATION.search(given.text) and f"{self.unit:.0f}" not in given.text:
+                name, unit = used.pop(), self.time_unit
+                yield (
+                    path,
+                    f"{name} counts in seconds, but this block in {unit}. Did you mean ({name} / 1{unit})?",
+                )
 
     def build(self, scope: Scope, state: State, key: str) -> Block:
         from models.blocks.markov.filter import Filter

@@ -34,7 +34,8 @@ def study(name: str, spec: MarkovSpec, case: Case) -> Findings:
     times = {label: seconds / spec.unit for label, seconds in case.times.items()}
     data: Json = {"form": indicators.graph.form, "time_unit": spec.time_unit, **indicators.headline()}
     data["at"] = {label: indicators.at(time, case.brief) for label, time in times.items()}
-    notes = list(statements(indicators))
+    doubts = dict.fromkeys(cause for _, cause in spec.unit_warnings(case.model.scope))
+    notes = [*doubts, *statements(indicators)]
     for label, found in data["at"].items():
         if (error := found["relative_error"]) > 1e-6:
             notes.append(

@@ -58,7 +58,7 @@ def _curves(indicators: Indicators, horizon: float, unit: str) -> Iterator[Figur
     def chart(series: list[Series], quantity: str) -> Svg:
         # Curves that differ by orders of magnitude would leave the smaller flat on the axis.
         ends = [np.asarray(one.y)[-1] for one in series]
-        return line_chart(series, axis, quantity, log_y=0 < 30 * min(ends) < max(ends))
+        return line_chart(series, axis, quantity, log_y=0 < 30 * min(ends) < max(ends), from_zero=True)
 
     chances = [Series(f"first {name}", times, found.share(goal)) for name, found, goal in goals]
     yield Figure("Probability by each time", chart(chances, "probability"))

@@ -244,3 +244,13 @@ def test_a_models_own_words_stay_text_on_the_page_and_the_terminal(tmp_path):
 )
 def test_a_bad_flag_is_refused_with_its_cause(flags, message):
     assert message in hazmon("analyze", "duplex", *flags, status=2).stderr
+
+
+def test_a_fault_tree_without_a_mission_takes_the_first_time(tmp_path):
+    tree = {
+        "top": "both",
+        "events": {"a": {"exponential": {"rate": 1e-3}}, "b": 0.5},
+        "gates": {"both": {"and": ["a", "b"]}},
+    }
+    path = model_file(tmp_path, {}, [], {"indicators": {"tree": {"fault_tree": tree}}})
+    assert answer("analyze", path, "--at", "1000h")["values"]["tree"] == approx(-math.expm1(-1) / 2)

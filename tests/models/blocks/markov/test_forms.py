@@ -99,6 +99,14 @@ def test_a_bare_duration_in_a_law_means_that_long_in_any_unit():
     assert "runs live as 40 stages" in next(graph.warnings())
 
 
+@pytest.mark.parametrize(
+    ("rate", "warns"), [("1 / life", True), ("1h / life", False), ("3600 / life", False)]
+)
+def test_a_duration_parameter_that_is_not_put_in_the_blocks_unit_is_warned_of(rate, warns):
+    graph = model(ON_OFF, [go("up", "down", rate=rate)], {"parameters": {"life": "8h"}})
+    assert ["(life / 1h)" in warning for warning in graph.warnings()] == [True] * warns
+
+
 def test_many_laws_get_shorter_ladders_and_too_many_states_are_refused_live():
     def row(size):
         states = {f"s{n}": {} for n in range(size)} | {f"s{size}": {"class": "hazardous"}}
