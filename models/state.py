@@ -10,8 +10,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from models.arrays import Floats, Ints
-from models.segments import ranks
+from models.arrays import Ints
+from models.history import PARTS, History
 
 T = TypeVar("T", bound=np.generic)
 Arrays = dict[str, NDArray[Any]]
@@ -38,42 +38,6 @@ class Cell(Generic[T]):
 
     def __setitem__(self, slots: Any, values: Any) -> None:
         self.data[slots] = values
-
-
-class History:
-    """A series of timed samples of any length for each asset, packed end to end in one pool."""
-
-    def __init__(self, start: Cell[np.int64], count: Cell[np.int64], width: int) -> None:
-        self._start, self.count = start, count
-        self._times = np.empty(0, np.int64)
-        self._values = np.empty((width, 0))
-        self._used = 0
-        self.assets = 0
-
-    def read(self, slots: Ints) -> tuple[Ints, Ints, Floats]:
-        """How many samples each asset has, and all their times and values, asset after asset."""
-        counts = self.count[slots]
-        places = np.repeat(self._start[slots], counts) + ranks(counts)
-        return counts, self._times[places], self._values.take(places, axis=1)
-
-    def write(self, slots: Ints, counts: Ints, times: Ints, values: Floats) -> None:
-        """Replace these assets' samples."""
-        if self._used + len(times) > len(self._times):
-            self.count[slots] = 0
-            self._repack(len(times))
-        end = self._used + len(times)
-        self._times[self._used : end] = times
-        self._values[:, self._used : end] = values
-        self._start[slots] = self._used + np.cumsum(counts) - counts
-        self.count[slots] = counts
-        self._used = end
-
-    def _repack(self, extra: int) -> None:
-        everyone = np.arange(self.assets)
-        counts, times, values = self.read(everyone)
-        room = 2 * (len(times) + extra) + self.assets + 1024
-        self._times, self._values, self._used = np.empty(room, np.int64), np.empty((len(values), room)), 0
-        self.write(everyone, counts, times, values)
 
 
 class State:
@@ -105,7 +69,7 @@ class State:
         return self.cell(key, False, np.bool_)
 
     def history(self, key: str, width: int) -> History:
-        self._histories[key] = History(self.ints(None), self.ints(None), width)
+        self._histories[key] = History(self, width)
         return self._histories[key]
 
     def resize(self, size: int) -> None:
@@ -117,8 +81,6 @@ class State:
                 cell[: self.size] = old[: self.size]
         for cell in self._cells:
             cell[self.size : size] = cell.fill
-        for history in self._histories.values():
-            history.assets = size
         self.size = size
 
     def move(self, source: int, target: int) -> None:
@@ -128,7 +90,7 @@ class State:
     def save(self, slots: Ints) -> Arrays:
         arrays = {key: cell[slots] for key, cell in self._saved.items()}
         for key, history in self._histories.items():
-            arrays[f"{key}/counts"], arrays[f"{key}/times"], arrays[f"{key}/values"] = history.read(slots)
+            arrays.update(zip((f"{key}/{part}" for part in PARTS), history.save(slots), strict=True))
         return arrays
 
     def restore(self, slots: Ints, arrays: Mapping[str, NDArray[Any]]) -> None:
@@ -137,6 +99,7 @@ class State:
             fits = key in arrays and arrays[key].shape[1:] == cell.data.shape[1:]
             cell[slots] = arrays[key] if fits else cell.fill
         for key, history in self._histories.items():
-            history.count[slots] = 0
-            if f"{key}/counts" in arrays:
-                history.write(slots, *(arrays[f"{key}/{part}"] for part in ("counts", "times", "values")))
+            if all(f"{key}/{part}" in arrays for part in PARTS):
+                history.restore(slots, *(arrays[f"{key}/{part}"] for part in PARTS))
+            else:
+                history.clear(slots)

@@ -1,8 +1,8 @@
 """The calls in expressions that need memory: `avg_over`, `share_over`, `held` and their kin.
 
-A window's result is put together from runs of 1, 2, 4, … samples counted back from its newest. So it depends
-on the samples inside the window alone, to the last bit: not on how they were cut into batches, nor, as a
-difference of running totals would, on a huge value that has long left it.
+A statistic is put together from runs of 1, 2, 4, … samples, aligned on an asset's very first. So a reading
+costs the logarithm of a window's length, and its result is the same to the last bit however readings were cut
+into batches. Nor does a huge value leave a trace once it is out, as it would in a difference of running totals.
 """
 
 from collections.abc import Callable
@@ -15,30 +15,11 @@ from models.blocks.base import Outputs, StatefulBlock
 from models.expressions import Window
 from models.expressions.functions import truth
 from models.frame import Frame
-from models.segments import ranks
 from models.state import State
 from models.times import NEVER, SECOND, micros
 
 #: A window that would hold more samples than this covers only the newest.
 MAX_SAMPLES = 1_000_000
-
-Merge = Callable[[Floats, Floats], Floats]
-
-
-def fold(samples: Floats, low: Ints, high: Ints, merge: Merge) -> Floats:
-    """`merge(older, newer)` over `samples[:, low:high]`, for each pair of bounds. NaN where that is empty."""
-    result = np.full((len(samples), len(low)), np.nan)
-    count, runs, size = high - low, samples, 1
-    longest = count.max(initial=0)
-    while size <= longest:
-        rows = np.flatnonzero(count & size)
-        done = count[rows] & (size - 1)
-        part = runs.take(high[rows] - done - size, axis=1)
-        result[:, rows] = np.where(done > 0, merge(part, result.take(rows, axis=1)), part)
-        if 2 * size <= longest:
-            runs = merge(runs[:, :-size], runs[:, size:])
-        size *= 2
-    return result
 
 
 def _merge_moments(a: Floats, b: Floats) -> Floats:
@@ -58,14 +39,30 @@ def _merge_moments(a: Floats, b: Floats) -> Floats:
     return np.array(merged)
 
 
-class _Span(NamedTuple):
-    """Samples, kept and new, asset after asset. Row i's window is `low[i]:high[i]`; its asset starts at `start[i]`."""
+class _Summary(NamedTuple):
+    """What a statistic keeps of a run of samples: its value for none, and how two are joined."""
 
-    times: Ints
-    values: Floats
+    empty: tuple[float, ...]
+    merge: Callable[[Floats, Floats], Floats]
+
+
+_SUMMARIES = {
+    "avg_over": _Summary((0.0,), np.add),
+    "min_over": _Summary((np.inf,), np.minimum),
+    "max_over": _Summary((-np.inf,), np.maximum),
+    "std_over": _Summary((0.0,) * 3, _merge_moments),
+    "slope_over": _Summary((0.0,) * 7, _merge_moments),
+}
+
+
+class _Span(NamedTuple):
+    """For each row, the numbers of its asset's oldest kept sample and of its window's, `low` up to `high`."""
+
+    first: Ints
     low: Ints
     high: Ints
-    start: Ints
+    #: Add this to a sample's number for its place in the pool.
+    base: Ints
 
 
 class _Window(StatefulBlock):
@@ -80,58 +77,98 @@ class _Spanning(_Window):
     #: How many samples from before the window are needed too.
     overhang: ClassVar[int] = 0
 
-    def __init__(self, window: Window, state: State, key: str) -> None:
+    def __init__(self, window: Window, state: State, key: str, fields: int = 0) -> None:
         super().__init__(window)
         self._width = micros(window.seconds)
-        self._history = state.history(key, 1)
+        self._history = state.history(key, fields)
 
-    def _slide(self, frame: Frame, values: Floats, sampled: Bools) -> _Span:
-        """Add the sampled rows to the history, and forget what has left each asset's last window."""
-        kept, old_times, old_values = self._history.read(frame.slots)
-        high = np.cumsum(sampled, dtype=np.int64) + frame.spread(np.cumsum(kept))
-        end = high[frame.last]
-        start = np.append(0, end[:-1])
-        times, samples = np.empty(end[-1], np.int64), np.empty(end[-1])
-        old, new = np.repeat(start, kept) + ranks(kept), high[sampled] - 1
-        times[old], samples[old] = old_times, old_values[0]
-        times[new], samples[new] = frame.time[sampled], values[sampled]
+    def _slide(self, frame: Frame, sampled: Bools, *fields: Floats) -> _Span:
+        """Add the sampled rows to the history, and let go of what has left each asset's last window."""
+        history, slots = self._history, frame.slots
+        end = history.end[slots]
+        high = frame.running_count(sampled, end)
+        values = np.array([field[sampled] for field in fields]).reshape(
+            len(fields), np.count_nonzero(sampled)
+        )
+        history.append(slots, high[frame.last] - end, frame.time[sampled], values)
+        first, base = frame.spread(history.first[slots]), frame.spread(history.base[slots])
+        oldest = _first_after(history.times, base + first, base + high, frame.time - self._width) - base
+        low = np.maximum(oldest, high - MAX_SAMPLES)
+        history.first[slots] = np.maximum(low - self.overhang, first)[frame.last]
+        return _Span(first, low, high, base)
 
-        first = frame.spread(start)
-        low = np.maximum(self._oldest(times, start, high, frame.time), np.maximum(first, high - MAX_SAMPLES))
-        keep = end - np.maximum(low[frame.last] - self.overhang, start)
-        places = np.repeat(end - keep, keep) + ranks(keep)
-        self._history.write(frame.slots, keep, times[places], samples[None, places])
-        return _Span(times, samples, low, high, first)
 
-    def _oldest(self, times: Ints, start: Ints, high: Ints, now: Ints) -> Ints:
-        if not len(times):
-            return high
-        # One rising axis for all assets, on which no gap is longer than it takes to empty a window.
-        steps = np.minimum(np.diff(times, prepend=times[0]), self._width)
-        steps[start[start < len(times)]] = self._width
-        axis = np.cumsum(steps)
-        newest = np.maximum(high - 1, 0)
-        edge = axis[newest] + np.clip(now - times[newest], 0, self._width) - self._width
-        return np.asarray(np.minimum(np.searchsorted(axis, edge, side="right"), high))
+def _first_after(times: Ints, start: Ints, stop: Ints, edge: Ints) -> Ints:
+    """For each row, the first place from `start` whose time is after `edge`, or else `stop`."""
+    if start[0] == start[-1] and (start == start[0]).all():
+        passed = np.searchsorted(times[start[0] : stop.max()], edge, side="right")
+        return np.asarray(np.minimum(start + passed, stop))
+    found = start.copy()
+    for power in reversed(range(int((stop - start).max()).bit_length())):
+        probe = found + (1 << power)
+        found += ((probe <= stop) & (times.take(probe - 1, mode="clip") <= edge)) << power
+    return found
 
 
 class _Statistic(_Spanning):
+    """A sample's first field is its value. The others summarise the run whose second half it starts."""
+
+    def __init__(self, window: Window, state: State, key: str) -> None:
+        self._summary = _SUMMARIES[window.function]
+        super().__init__(window, state, key, 1 + len(self._summary.empty))
+
     def evaluate(self, frame: Frame) -> Outputs:
         x = frame.column(self._window.argument)
-        span = self._slide(frame, x, frame.renewed(self._window.argument) & np.isfinite(x))
-        function, values = self._window.function, span.values
-        if function in ("min_over", "max_over"):
-            extreme = np.minimum if function == "min_over" else np.maximum
-            return {"": fold(values[None], span.low, span.high, extreme)[0]}
-        if function == "avg_over":
-            return {"": fold(values[None], span.low, span.high, np.add)[0] / (span.high - span.low)}
-        single = np.zeros((3 if function == "std_over" else 7, len(values)))
-        single[0], single[1] = 1.0, values
-        single[3:4] = span.times
-        moments = fold(single, span.low, span.high, _merge_moments)
-        if function == "std_over":
-            return {"": np.sqrt(moments[2] / moments[0])}
-        return {"": np.where(moments[5] > 0, moments[6] / moments[5] * SECOND, np.nan)}
+        sampled = frame.renewed(self._window.argument) & np.isfinite(x)
+        span = self._slide(frame, sampled, x)
+        self._complete_runs(span.base[sampled], span.first[sampled], span.high[sampled])
+        summary, count = self._summarise(span), span.high - span.low
+        if self._window.function == "slope_over":
+            return {"": np.where(summary[5] > 0, summary[6] / summary[5] * SECOND, np.nan)}
+        if self._window.function == "std_over":
+            return {"": np.sqrt(summary[2] / count)}
+        return {
+            "": summary[0] / count
+            if self._window.function == "avg_over"
+            else np.where(count, summary[0], np.nan)
+        }
+
+    def _runs(self, starts: Ints, size: int) -> Floats:
+        """The summaries of the runs of `size` samples from these places."""
+        values = self._history.values
+        if size > 1:
+            return values[1:].take(starts + size // 2, axis=1)
+        if len(values) == 2:
+            return values[:1].take(starts, axis=1)
+        single = np.zeros((len(values) - 1, len(starts)))
+        single[0], single[1], single[3:4] = 1.0, values[0, starts], self._history.times[starts]
+        return single
+
+    def _complete_runs(self, base: Ints, first: Ints, end: Ints) -> None:
+        """Summarise every run that ends with a new sample, unless its start has been let go."""
+        half = 1
+        while len(at := np.flatnonzero((end & half == 0) & (end - 2 * half >= first))):
+            base, first, end = base[at], first[at], end[at]
+            middle = base + end - half
+            self._history.values[1:, middle] = self._summary.merge(
+                self._runs(middle - half, half), self._runs(middle, half)
+            )
+            half *= 2
+
+    def _summarise(self, span: _Span) -> Floats:
+        """Take runs off both ends of each window, the shortest first, until nothing is left of it."""
+        total = np.repeat(np.array(self._summary.empty)[:, None], len(span.low), axis=1)
+        # What is left of the window on either side of the most round number in it.
+        bits = np.frexp((span.low ^ span.high).astype(np.float64))[1]
+        middle = np.maximum(span.high >> (shift := np.maximum(bits - 1, 0)) << shift, span.low)
+        before, after, place = middle - span.low, span.high - middle, span.base + middle
+        for power in range(int((before | after).max()).bit_length()):
+            size, longer = 1 << power, -2 << power
+            for length, sign in ((before, -1), (after, 1)):
+                if len(at := np.flatnonzero(length & size)):
+                    starts = place[at] + sign * (length[at] & longer) - size * (sign < 0)
+                    total[:, at] = self._summary.merge(total.take(at, axis=1), self._runs(starts, size))
+        return total
 
 
 class _Count(_Spanning):
@@ -144,41 +181,43 @@ class _Count(_Spanning):
         before = self._last[frame.slots]
         held = frame.hold(condition, ~np.isnan(condition), before)
         self._last[frame.slots] = held[frame.last]
-        span = self._slide(frame, held, (held == 1) & (frame.previous(held, before) == 0))
+        span = self._slide(frame, (held == 1) & (frame.previous(held, before) == 0))
         return {"": (span.high - span.low).astype(np.float64)}
 
 
 class _Share(_Spanning):
-    """Keeps only the changes of the condition: 1, 0, or -1 for unknown."""
+    """Keeps the changes of the condition (to 1, 0, or -1 for unknown), with the time true and known until each.
+
+    Those times are whole microseconds, so their differences are exact.
+    """
 
     sees_ticks = True
     overhang = 1
 
     def __init__(self, window: Window, state: State, key: str) -> None:
-        super().__init__(window, state, key)
-        self._last = state.floats(f"{key}/last", -1.0)
+        super().__init__(window, state, key, 3)
+        self._last, self._time = state.floats(f"{key}/last", -1.0), state.ints(f"{key}/time")
+        self._totals = state.ints(f"{key}/true"), state.ints(f"{key}/known")
 
     def evaluate(self, frame: Frame) -> Outputs:
+        slots = frame.slots
         now = np.nan_to_num(truth(frame.column(self._window.argument)), nan=-1.0)
-        changed = now != frame.previous(now, self._last[frame.slots])
-        self._last[frame.slots] = now[frame.last]
-        span = self._slide(frame, now, changed)
-        if not len(span.times):
-            return {"": np.full(frame.size, np.nan)}
-        newest, before = np.maximum(span.high - 1, 0), np.maximum(span.low - 1, 0)
-        oldest = np.minimum(span.low, newest)
-        edge = frame.time - self._width
-        inside = span.high > span.low
-        head = np.where(span.low > span.start, np.where(inside, span.times[oldest], frame.time) - edge, 0)
-        tail = np.where(inside, frame.time - span.times[newest], 0)
-        lasted = np.diff(span.times, append=span.times[-1])
+        before = frame.previous(now, self._last[slots])
+        gap = frame.time - frame.previous(frame.time, self._time[slots])
+        self._last[slots], self._time[slots] = now[frame.last], frame.time[frame.last]
+        totals = []
+        for least, cell in zip((1, 0), self._totals, strict=True):
+            total = frame.running_count(gap * (before >= least), cell[slots])
+            cell[slots] = total[frame.last]
+            totals.append(total.astype(np.float64))
+        span = self._slide(frame, now != before, now, *totals)
 
-        def time_spent(counts: Bools) -> Ints:
-            # Whole microseconds: a difference of running totals is exact, even where they wrap round.
-            total = np.append(0, np.cumsum(lasted * counts))
-            return np.asarray(total[newest] - total[oldest] + head * counts[before] + tail * counts[newest])
-
-        return {"": time_spent(span.values > 0) / time_spent(span.values >= 0)}
+        # The totals at the window's start follow from the last change before it.
+        older = span.low > span.first
+        places = np.where(older, span.base + span.low - 1, 0)
+        state, true, known = self._history.values.take(places, axis=1) * older
+        since = (frame.time - self._width - self._history.times[places]).clip(0) * older
+        return {"": (totals[0] - true - since * (state > 0)) / (totals[1] - known - since * (state >= 0))}
 
 
 class _Held(_Window):

@@ -22,7 +22,6 @@ Apply = Callable[[Columns], Floats]
 SPANS = ("avg_over", "min_over", "max_over", "std_over", "slope_over", "share_over", "count_over")
 RUNNING = ("held", "integral", "last")
 RANGES = ("sum_of", "mean_of")
-#: Keeps a batch's window arithmetic inside 64 bits.
 MAX_WINDOW = UNITS["y"]
 MAX_TERMS = 1000
 

@@ -85,3 +85,23 @@ def test_last_outlives_its_signal():
     rig.send(0, mode="stop")
     rig.tick(100)
     assert (rig["mode"], rig["was"]) == (None, "stop")
+
+
+def test_long_windows_of_many_assets_survive_growing_shrinking_and_being_moved():
+    rng = np.random.default_rng(0)
+    engine, now, series = Engine(WINDOWS), 0, {}
+    for turn in range(120):
+        readings = []
+        for _ in range(rng.choice([1, 5, 300])):
+            now += int(rng.choice([1_000, 20_000] if turn % 40 < 25 else [500_000]))
+            asset = f"A{rng.integers(2 + turn // 30)}"
+            series.setdefault(asset, []).append((now, x := float(rng.integers(-99, 99))))
+            readings.append(Reading("m", asset, now, {"x": x}))
+        engine.step(batch_of(WINDOWS.signals, readings))
+        inside = [x for time, x in series[asset] if time > now - WIDTH * 10**6]
+        got = engine.values(asset)
+        assert (got["avg"], got["low"], got["high"]) == (sum(inside) / len(inside), min(inside), max(inside))
+        assert got["std"] == pytest.approx(statistics.pstdev(inside), rel=1e-12)
+        if turn % 50 == 49:
+            engine.remove(["A0"])
+            del series["A0"]
