@@ -98,6 +98,7 @@ class EmbeddedBroker:
         self._config = self._folder / "broker.conf"
         self._pid_file = self._folder / "broker.pid"
         self._process: subprocess.Popen[bytes] | None = None
+        self._started = False
         self._secret = "s" + os.urandom(16).hex()
 
     async def __aenter__(self) -> "EmbeddedBroker":
@@ -141,6 +142,8 @@ class EmbeddedBroker:
         async def ignore(_error: Exception) -> None:
             pass
 
+        while not (self._started and self._process and self._process.poll() is None):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
         try:
             ports = json.loads(next(self._folder.glob("*.ports")).read_text())
             async with (
@@ -150,6 +153,8 @@ class EmbeddedBroker:
                     user=_KEEPER,
                     password=self._secret,
                     allow_reconnect=False,
+                    max_reconnect_attempts=1,
+                    reconnect_time_wait=0,
                     error_cb=ignore,
                 ) as server,
             ):
@@ -219,6 +224,7 @@ class EmbeddedBroker:
         return True
 
     async def _start(self) -> None:
+        self._started = False
         for stale in self._folder.glob("*.ports"):
             stale.unlink()
         errors = self._folder / "broker.err"
@@ -236,6 +242,7 @@ class EmbeddedBroker:
             if process.poll() is not None:
                 raise BrokerError(f"The embedded broker ended as it started: see the logs in {self._folder}.")
             await asyncio.sleep(0.02)
+        self._started = True
 
     async def _stop(self) -> None:
         if process := self._process:

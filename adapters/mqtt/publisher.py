@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import socket
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Sequence
 
 import aiomqtt
 
@@ -51,12 +51,24 @@ class Publisher:
             pass
 
 
+async def _unbroken(connecting: Awaitable[aiomqtt.Client]) -> aiomqtt.Client:
+    """aiomqtt leaves a half-made connection behind if it is cancelled, so it gets a moment to finish."""
+    attempt = asyncio.ensure_future(connecting)
+    try:
+        return await asyncio.shield(attempt)
+    except asyncio.CancelledError:
+        with contextlib.suppress(TimeoutError, aiomqtt.MqttError):
+            await asyncio.wait_for(attempt, 1)
+        raise
+
+
 @contextlib.asynccontextmanager
 async def connect(broker: Endpoint, client_id: str) -> AsyncIterator[Publisher]:
     """A connection that shows as `online` on the status topic, and as `offline` however it ends."""
     will = aiomqtt.Will(STATUS_TOPIC, b"offline", qos=1, retain=True)
     try:
-        async with client(broker, client_id, will) as connection:
+        async with contextlib.AsyncExitStack() as stack:
+            connection = await _unbroken(stack.enter_async_context(client(broker, client_id, will)))
             await connection.publish(STATUS_TOPIC, b"online", qos=1, retain=True)
             try:
                 yield Publisher(connection)

@@ -35,7 +35,11 @@ logging.getLogger("gmqtt").setLevel(logging.CRITICAL + 1)
 
 
 class OlderProtocol(BrokerError):
-    """The broker does not speak MQTT 5."""
+    """The broker does not speak MQTT 5. Unless it said so (`certain`), it may have hung up for another cause."""
+
+    def __init__(self, *, certain: bool) -> None:
+        super().__init__("the broker turned MQTT 5 down")
+        self.certain = certain
 
 
 class Subscriber:
@@ -74,9 +78,12 @@ class Subscriber:
         text = topic if isinstance(topic, str) else topic.decode(errors="replace")
         self._receive(text, payload, flags["retain"] == 1, packet_id)
 
-    async def _give_up(self, delay: bool = False) -> None:
-        # Packet ids belong to one connection, so the caller must know of each new one.
+    def _give_up(self, delay: bool = False) -> "asyncio.Future[None]":
+        """In place of reconnecting: packet ids belong to one connection, so the caller must know of each."""
         self._lost.set()
+        done: asyncio.Future[None] = asyncio.Future()
+        done.set_result(None)
+        return done
 
     async def _answer(self, awaited: "asyncio.Future[Any]", seconds: float | None = PATIENCE) -> Any:
         lost = asyncio.ensure_future(self._lost.wait())
@@ -102,7 +109,9 @@ class Subscriber:
             raise BrokerError(str(error) or type(error).__name__) from None
         except BrokerError:
             if modern and self._lost.is_set() and not self._accepted:
-                raise OlderProtocol("the broker closed the connection") from None
+                raise OlderProtocol(
+                    certain=self._client._connection_state.protocol_version != version
+                ) from None
             raise
         protocol = self._client._connection._protocol
         read = protocol.read

@@ -3,7 +3,7 @@
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any
 
@@ -231,7 +231,10 @@ class Core:
         changes.readings[model.name] += int(np.count_nonzero(result.source >= 0))
         changes.rejected.update(result.rejected)
         if len(result):
-            changes.steps.append((model, batch or batch_of(model.signals, []), result))
+            # Outputs keep a result for a while, and by then expiry may have given its slots to other assets.
+            places = np.searchsorted(result.touched, result.asset)
+            lasting = replace(result, names=touched, asset=places, touched=np.arange(len(touched)))
+            changes.steps.append((model, batch or batch_of(model.signals, []), lasting))
         self._fed += self._feeds.after(engine, batch, result, touched)
 
     def _lift_suppression(self, engine: Engine, assets: set[str], now: int) -> None:

@@ -57,10 +57,7 @@ class Engines:
         return list(self._parameters[model])
 
     def remove(self, model: str, assets: Sequence[str]) -> None:
-        engine = self.by_model[model]
-        # Results that others still hold refer to the list as it is.
-        engine.names = list(engine.names)
-        engine.remove(assets)
+        self.by_model[model].remove(assets)
         for name in assets:
             self._parameters[model].pop(name, None)
         self._note("remove", model, assets=assets)

@@ -106,12 +106,12 @@ class Intake:
             endpoint, before = await broker(), self.subscriptions
             try:
                 await self._session(endpoint, modern and not endpoint.nats)
+            except OlderProtocol as refusal:
+                modern, self.older_protocol = False, refusal.certain
+                continue
             except BrokerError as error:
-                falling_back = isinstance(error, OlderProtocol)
-                # Once a connection has worked, the next tries MQTT 5 again: the broker may be another.
-                modern = not falling_back
-                if not falling_back:
-                    self._fail(f"{endpoint}: {error}")
+                modern = True
+                self._fail(f"{endpoint}: {error}")
             if self.subscriptions > before:
                 waits = pauses()
             await asyncio.sleep(next(waits))
@@ -138,7 +138,7 @@ class Intake:
         async with connect(broker, subscriber, modern=modern):
             self._subscriber, self._marker = subscriber, b"%d" % time.time_ns()
             self._changed_at = self._heard_at = time.monotonic()
-            self.older_protocol = not modern
+            self.older_protocol &= not modern
             self.fresh_sessions += not subscriber.resumed
             try:
                 while True:

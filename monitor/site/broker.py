@@ -110,6 +110,8 @@ class MqttSpec(Spec):
     @field_validator("listen", mode="before")
     @classmethod
     def _is_an_address(cls, listen: object) -> str:
+        if "@" in str(listen):
+            raise SpecError("write it as HOST:PORT, and give credentials under users.")
         if split_address(str(listen))[1] == 0:
             raise SpecError("the embedded broker needs a fixed port, such as 127.0.0.1:1883.")
         return str(listen)
