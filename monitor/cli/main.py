@@ -1,6 +1,7 @@
 """The `hazmon` command. It imports only the command that was asked for, so that help is instant."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -51,6 +52,9 @@ def main() -> None:
     # On a busy machine a second BLAS thread makes small matrix products many times slower.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # A name in another script must not crash a command whose terminal cannot show it.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     name, *arguments = sys.argv[1:] or ["--help"]
     if name in ("--help", "-h"):
         print(_usage())
