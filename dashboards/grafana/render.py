@@ -4,6 +4,7 @@ import itertools
 import json
 import re
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 from grafana_foundation_sdk.builders import (
     common,
@@ -20,6 +21,7 @@ from grafana_foundation_sdk.cog.variants import Dataquery
 from grafana_foundation_sdk.models import common as options
 from grafana_foundation_sdk.models import dashboard as schema
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat, QueryEditorMode
+from grafana_foundation_sdk.models.table import Options as TableOptions
 
 from dashboards.grafana.boards import GREY, PURPLE, Board, Panel, Query, Source, Variable
 
@@ -109,7 +111,10 @@ def _timeline(panel: Panel) -> statetimeline.Panel:
 
 def _table(panel: Panel) -> table.Panel:
     built = table.Panel().filterable(True).align(options.FieldTextAlignment.AUTO)
-    return built.sort_by([common.TableSortByFieldState().display_name("Value").desc(True)])
+    built.sort_by([common.TableSortByFieldState().display_name("Value").desc(True)])
+    # The SDK still writes this option, which Grafana's schema has dropped.
+    cast(TableOptions, built.build().options).footer = None
+    return built
 
 
 _BUILDERS = {
@@ -141,7 +146,7 @@ def _panel(panel: Panel, source: Source) -> PanelBuilder:
     built.title(panel.title).description(panel.description).datasource(_datasource(source))
     # A shorter step than the samples' own would draw gaps.
     built.interval("5s" if panel.trend else "20s")
-    if panel.trend and source == "influxdb" and isinstance(built, timeseries.Panel | statetimeline.Panel):
+    if panel.trend and source == "influxdb" and isinstance(built, timeseries.Panel):
         built.span_nulls(LONGEST_JOIN_MS)
     built.thresholds(dashboard.ThresholdsConfig().mode(schema.ThresholdsMode.ABSOLUTE).steps(steps))
     built.mappings(_mappings(panel)).height(HEIGHTS.get(panel.kind, 8))
@@ -211,4 +216,8 @@ def render(board: Board, source: Source) -> str:
             for panel in line:
                 width = GRID * panel.width // sum(each.width for each in line)
                 built.with_panel(_panel(panel, source).id(next(numbers)).span(width))
-    return json.dumps(built.build(), cls=JSONEncoder, indent=1, ensure_ascii=False) + "\n"
+    document = built.build()
+    for listed in document.templating.list_val or ():
+        # The SDK gives every variable these keys of an interval variable, and Grafana's schema has none.
+        listed.auto = listed.auto_min = listed.auto_count = None
+    return json.dumps(document, cls=JSONEncoder, indent=1, ensure_ascii=False) + "\n"
