@@ -1,0 +1,170 @@
+"""The likelihood of a history, by the filter's own recursion, and its slope, by a pass backwards.
+
+With the hidden states' probabilities held as they are at some parameters, the expected log likelihood is a
+plain weighted sum of logarithms, and has the same slope there as the real one (Fisher's identity). So one
+pass each way gives the weights, and a derivative then costs only the terms that read the changed number.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.blocks.markov.scan import scan
+from models.blocks.markov.spec import MarkovSpec
+from models.expressions import Scope
+from models.fitting.history import UNKNOWN, History
+from models.fitting.terms import Entry, Moves, Parameters
+from models.segments import Segments
+
+#: Stands in for a `floor` of 0, so that no state's probability is lost to underflow.
+_LEAST_FLOOR = 1e-100
+
+
+class ImpossibleRowError(Exception):
+    """The history has probability 0 from this row on."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+class Term(NamedTuple):
+    """Logarithms that depend on the parameters in `reads`, with their weights and their present values."""
+
+    reads: set[str]
+    logs: Callable[[Parameters], Floats]
+    weights: Floats
+    present: Floats
+
+    def gain(self, parameters: Parameters) -> float:
+        counted = self.weights > 0
+        change = np.subtract(self.logs(parameters), self.present, where=counted, out=np.zeros(counted.shape))
+        return float(np.vdot(self.weights, change))
+
+
+class Expectation(NamedTuple):
+    log_likelihood: float
+    parameters: Parameters
+    terms: list[Term]
+    #: The expected number of rows in each state.
+    rows_in: Floats
+
+    def gain(self, parameters: Parameters) -> float:
+        """How much the expected log likelihood rises from here to `parameters`."""
+        changed = {name for name, value in parameters.items() if value != self.parameters[name]}
+        return sum(term.gain(parameters) for term in self.terms if term.reads & changed)
+
+
+class _Heard(NamedTuple):
+    """An entry's log densities by sending state, and the same once floored."""
+
+    raw: Floats
+    floored: Floats
+
+
+class _Forward(NamedTuple):
+    log_likelihood: float
+    matrices: Floats
+    heard: list[_Heard]
+    #: (from, to, rows): the move to each row, times the likelihood of what was seen there.
+    steps: Floats
+    #: The belief at the row before.
+    before: Floats
+
+
+class Likelihood:
+    def __init__(self, spec: MarkovSpec, scope: Scope, history: History) -> None:
+        frame, truth = history.frame(scope), history.truth
+        self._sending = sending = np.array([not state.silent for state in spec.states.values()])
+        self._allowed = np.where(
+            truth == UNKNOWN, sending[:, None], np.arange(len(sending))[:, None] == truth
+        )
+        self.moves = Moves(spec, frame, truth)
+        self.entries = [Entry(name, spec, frame, self._allowed[sending]) for name in spec.evidence]
+        self._log_floor = math.log(max(spec.floor, _LEAST_FLOOR))
+        self._chain = Segments(np.zeros(len(history), np.int64))
+
+    def log_likelihood(self, parameters: Parameters) -> float:
+        return self._forward(parameters).log_likelihood
+
+    def _hear(self, entry: Entry, parameters: Parameters) -> _Heard:
+        raw = np.array([density.logs(parameters) for density in entry.densities])
+        # The floor keeps a wild value from settling the state. Where the state is known, that cannot happen.
+        possible = np.where(entry.allowed, raw, -np.inf)
+        return _Heard(raw, np.maximum(possible, possible.max(axis=0) + self._log_floor))
+
+    def _forward(self, parameters: Parameters) -> _Forward:
+        heard = [self._hear(entry, parameters) for entry in self.entries]
+        by_speaker = np.zeros((np.count_nonzero(self._sending), self._chain.size))
+        for entry, one in zip(self.entries, heard, strict=True):
+            by_speaker[:, entry.rows] += entry.weight * one.floored
+        logs = np.zeros(self._allowed.shape)
+        logs[self._sending] = by_speaker
+        logs[~self._allowed] = -np.inf
+        largest = logs.max(axis=0)
+
+        matrices = self.moves.matrices(parameters)
+        steps = matrices.take(self.moves.kind, axis=2) * np.exp(logs - largest)[self.moves.state_of]
+        belief = self._beliefs(steps)
+        before = self._chain.previous(belief, 1 / len(belief))
+        chances = np.einsum("ir,ijr->r", before, steps)
+        if not (chances > 0).all():
+            raise ImpossibleRowError(int(np.argmin(chances > 0)))
+        return _Forward(float(np.log(chances).sum() + largest.sum()), matrices, heard, steps, before)
+
+    def _beliefs(self, steps: Floats) -> Floats:
+        even = np.full((len(steps), 1), -math.log(len(steps)))
+        return scan(self._chain, even, steps, np.zeros((1, 1)))[0]
+
+    def expect(self, parameters: Parameters) -> Expectation:
+        forward = self._forward(parameters)
+        backwards = np.ascontiguousarray(forward.steps.transpose(1, 0, 2)[:, :, ::-1])
+        after = self._chain.previous(self._beliefs(backwards), 1.0)[:, ::-1]
+        pairs = forward.before[:, None] * forward.steps * after
+        pairs /= pairs.sum(axis=(0, 1))
+        by_stage, state_of = pairs.sum(axis=0), self.moves.state_of
+        by_state = np.array([by_stage[state_of == i].sum(axis=0) for i in range(len(self._sending))])
+
+        kinds = forward.matrices.shape[2]
+        by_kind = np.array([[np.bincount(self.moves.kind, pair, kinds) for pair in row] for row in pairs])
+        terms = [Term(self.moves.reads, self._log_moves, by_kind, np.log(forward.matrices))]
+        for entry, heard in zip(self.entries, forward.heard, strict=True):
+            weights = by_state[self._sending][:, entry.rows] * entry.weight
+            # A floored likelihood is a multiple of the largest one, and moves with that state's law.
+            lifted = np.where(heard.floored > heard.raw, weights, 0.0)
+            weights -= lifted
+            weights[heard.floored.argmax(axis=0), np.arange(len(entry.rows))] += lifted.sum(axis=0)
+            terms += [
+                Term(d.reads, d.logs, *parts)
+                for d, *parts in zip(entry.densities, weights, heard.raw, strict=True)
+            ]
+        return Expectation(forward.log_likelihood, parameters, terms, by_state.sum(axis=1))
+
+    def _log_moves(self, parameters: Parameters) -> Floats:
+        return np.log(self.moves.matrices(parameters))
+
+    def guess(self, parameters: Parameters) -> Expectation:
+        """The evidence alone, with each entry's values dealt out by size among the states, in equal parts.
+
+        The states keep the order that their laws give them at `parameters`.
+        """
+        terms = []
+        for entry in self.entries:
+            raw = self._hear(entry, parameters).raw
+            by_size = np.argsort(entry.values, kind="stable")
+            ranked = np.argsort(np.argsort(_leaning(raw, by_size), kind="stable"))
+            part = np.argsort(by_size) * len(raw) // max(len(by_size), 1)
+            weights = np.where(entry.allowed.all(axis=0), part == ranked[:, None], entry.allowed)
+            weights = weights * entry.weight * np.isfinite(raw)
+            terms += [
+                Term(d.reads, d.logs, *parts) for d, *parts in zip(entry.densities, weights, raw, strict=True)
+            ]
+        return Expectation(0.0, parameters, terms, np.empty(0))
+
+
+def _leaning(logs: Floats, by_size: Ints) -> Floats:
+    """How much each law prefers the larger half of the values to the smaller."""
+    lower, upper = np.array_split(np.nan_to_num(logs[:, by_size], neginf=-1e6), 2, axis=1)
+    return np.asarray(upper.mean(axis=1) - lower.mean(axis=1))

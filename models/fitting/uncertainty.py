@@ -1,0 +1,126 @@
+"""How well the data settle each number: Wald intervals, and a closer look where the likelihood is flat."""
+
+from statistics import NormalDist
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats
+from models.fitting.numbers import Number
+from models.fitting.search import Summit, Surface
+
+Status = Literal["fitted", "held", "at_limit", "unidentified"]
+
+#: A direction has no information if the hidden states leave it less than this share of what known ones would.
+_FLAT = 1e-4
+#: A logarithm with a larger standard error is open to a factor of fifty either way, which says nothing.
+_VAGUE = 2.0
+#: How far a logarithm is moved to see whether the likelihood cares, and a change that shows that it does.
+_PROBES, _NOTICED = (2.0, 5.0, 10.0, 20.0), 0.01
+
+
+class Estimate(NamedTuple):
+    number: Number
+    value: float
+    status: Status
+    low: float = np.nan
+    high: float = np.nan
+
+
+def probe(surface: Surface, summit: Summit, axis: int, by: float) -> tuple[Floats, float]:
+    """A point along one axis, within its limits, and how much higher it is than the summit."""
+    axes = surface.coordinates
+    point = np.clip(axes.shifted(summit.point, axis, by), axes.low, axes.high)
+    return point, surface.height(point) - summit.log_likelihood
+
+
+def higher_ground(surface: Surface, summit: Summit) -> Floats | None:
+    """A rate near 0 has no slope in logarithms, even where a far larger one is better. Look for that."""
+    weak = np.flatnonzero(surface.coordinates.is_log & (summit.scale >= 1)).tolist()
+    tried = [probe(surface, summit, axis, sign * by) for axis in weak for by in _PROBES for sign in (1, -1)]
+    point, rise = max(tried, key=lambda found: found[1], default=(summit.point, 0.0))
+    return point if rise > _NOTICED else None
+
+
+def _information(surface: Surface, summit: Summit) -> Floats:
+    """Minus the Hessian, in units of the summit's scale."""
+    step = 0.01
+
+    def slope(axis: int, by: float) -> Floats | None:
+        point = surface.coordinates.shifted(summit.point, axis, by * summit.scale[axis])
+        found = surface.expect(point)
+        return None if found is None else surface.slope(found, point, summit.scale)
+
+    level = slope(0, 0.0)
+    assert level is not None
+    rows = np.zeros((len(level), len(level)))
+    for axis in range(len(level)):
+        for by in (step, -step):
+            if (moved := slope(axis, by)) is not None:
+                rows[axis] = (level - moved) / by
+                break
+    return (rows + rows.T) / 2
+
+
+def _limit_side(surface: Surface, summit: Summit, axis: int) -> int:
+    """-1 or 1 if the likelihood is best at that end of the axis and worse towards the other, and else 0."""
+    axes = surface.coordinates
+    if not axes.is_log[axis]:
+        return 0
+    at_ends = np.abs(summit.point[axis] - np.array([axes.low[axis], axes.high[axis]])) < 1e-6
+    if summit.scale[axis] < 1 and not at_ends.any():
+        return 0
+    down, up = (probe(surface, summit, axis, by)[1] > -_NOTICED for by in (-2 * _PROBES[-1], 2 * _PROBES[-1]))
+    return int(up) - int(down)
+
+
+def _reach(surface: Surface, summit: Summit, axis: int, side: int, drop: float) -> Floats:
+    """The point towards `side` at which the likelihood has fallen by `drop`, the others being held."""
+    near, far = 0.0, side * 2 * _PROBES[-1]
+    for _ in range(14):
+        point, rise = probe(surface, summit, axis, middle := (near + far) / 2)
+        near, far = (middle, far) if rise > -drop else (near, middle)
+    return point
+
+
+def estimates(surface: Surface, summit: Summit, level: float | None) -> list[Estimate]:
+    axes, values = surface.coordinates, surface.coordinates.values(summit.point)
+    if level is None:
+        return [Estimate(*pair, "fitted") for pair in zip(axes.numbers, values.tolist(), strict=True)]
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    sides = np.array([_limit_side(surface, summit, axis) for axis in range(len(summit.point))])
+    inner = np.flatnonzero(sides == 0)
+    strengths, directions = np.linalg.eigh(_information(surface, summit)[np.ix_(inner, inner)])
+    flat = strengths < _FLAT
+
+    # Each number's own logarithm or log odds against the coordinates, which differ for shares of one whole.
+    moved = (axes.values(axes.shifted(summit.point, axis, 1e-3 * summit.scale[axis])) for axis in inner)
+    slopes = np.array([_opened(axes.numbers, x) - _opened(axes.numbers, values) for x in moved]) / 1e-3
+    along = slopes.reshape(len(inner), len(values)).T @ directions
+    errors = np.sqrt((along[:, ~flat] ** 2 / strengths[~flat]).sum(axis=1))
+    is_lost = (along[:, flat] ** 2).sum(axis=1) > 0.01 * (along**2).sum(axis=1)
+
+    found = []
+    for number, value, error, lost in zip(axes.numbers, values.tolist(), errors, is_lost, strict=True):
+        if lost or not error > 0 or (number.domain != "signed" and error > _VAGUE):
+            found.append(Estimate(number, value, "unidentified" if error > 0 or lost else "at_limit"))
+        else:
+            ends = _opened([number], np.array([value])) + np.array([-z, z]) * error
+            found.append(Estimate(number, value, "fitted", *_closed(number, ends).tolist()))
+    for axis in np.flatnonzero(sides).tolist():
+        i, side = axes.moved[axis], int(sides[axis])
+        other_end = float(axes.values(_reach(surface, summit, axis, -side, z**2 / 2))[i])
+        own_end = 0.0 if side < 0 else 1.0 if axes.numbers[i].domain == "share" else np.inf
+        found[i] = Estimate(axes.numbers[i], found[i].value, "at_limit", *sorted([own_end, other_end]))
+    return found
+
+
+def _opened(numbers: list[Number], values: Floats) -> Floats:
+    domains = np.array([number.domain for number in numbers])
+    return np.where(domains == "signed", values, np.log(values / np.where(domains == "share", 1 - values, 1)))
+
+
+def _closed(number: Number, opened: Floats) -> Floats:
+    if number.domain == "signed":
+        return opened
+    return np.exp(opened) if number.domain == "positive" else 1 / (1 + np.exp(-opened))

@@ -1,0 +1,112 @@
+"""`hazmon backtest`: an alarm against what happened."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adapters.logs.options import LogOptions
+from monitor.cli.analyze import seconds_in
+from monitor.cli.common import JsonFlag, ModelArgument, SetOption, pairs, print_json
+from monitor.cli.fit import FixOption, IndicatorOption, check_target
+from monitor.cli.log_options import LogsArgument, read_logs, with_log_options
+from monitor.learning.backtest import Backtest, Plan
+from monitor.learning.backtest_report import sections
+from monitor.learning.draft import Draft
+from monitor.learning.logbook import gather
+from monitor.learning.progress import status_line
+from monitor.report.page import write_page
+from monitor.report.terminal import print_section
+from monitor.study.sweep import parse_sweep
+
+Name = str | None
+
+
+@with_log_options
+def command(
+    model: ModelArgument,
+    logs: LogsArgument,
+    log_options: LogOptions,
+    alarm: Annotated[str, typer.Option(metavar="NAME", help="The alarm to score.")],
+    truth: Annotated[str, typer.Option(metavar="COLUMN", help="0 or 1 at each row, or empty if unknown.")],
+    positive: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VALUE", help="The truth's bad value, in place of 1. Repeatable."),
+    ] = None,
+    skip: Annotated[int, typer.Option(min=0, max=10**12, help="Do not score each asset's first N rows.")] = 0,
+    score: Annotated[Name, typer.Option(metavar="OUTPUT", help="Also give this output's AUC.")] = None,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Seek the best threshold on this, not on the signals. Repeatable."),
+    ] = None,
+    calibrate: Annotated[
+        Name,
+        typer.Option(
+            "--calibrate", "--calibration", metavar="OUTPUT", help="Check a probability against outcomes."
+        ),
+    ] = None,
+    horizon: Annotated[
+        Name,
+        typer.Option(metavar="DURATION", help="How far ahead that looks. Default: as in its name, or 0."),
+    ] = None,
+    sweep: Annotated[
+        Name, typer.Option(metavar="NAME=VALUES", help="Try a parameter at 1,2,5 or LOW:HIGH:COUNT[:log].")
+    ] = None,
+    folds: Annotated[
+        int | None,
+        typer.Option(
+            "--folds", "--cross-validate", min=2, max=10**6, help="Cross-validate by asset, in N folds."
+        ),
+    ] = None,
+    group: Annotated[
+        Name, typer.Option(metavar="REGEX", help="Assets alike in this part of their names share a fold.")
+    ] = None,
+    refit: Annotated[
+        bool,
+        typer.Option("--refit", help="Fit the graph for each fold. Without --sweep that is the default."),
+    ] = False,
+    fix: FixOption = None,
+    indicator: IndicatorOption = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Draw it all as one page.")] = None,
+    overrides: SetOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score an alarm by row and by episode, beside the best plain threshold. It never sees ahead."""
+    plan = Plan(
+        alarm=alarm,
+        truth=truth,
+        positive=positive or (),
+        skip=skip,
+        score=score,
+        against=against or (),
+        calibrate=calibrate,
+        horizon=None if horizon is None else seconds_in("--horizon", horizon),
+        sweep=None if sweep is None else parse_sweep(sweep),
+        folds=folds,
+        group=group,
+        refit=refit,
+        indicator=indicator,
+        fix=fix or [],
+    )
+    draft = Draft.read(model, pairs("--set", overrides))
+    plan.check(draft.model)
+    check_target(report, [*logs, draft.path])
+    logbook = gather(read_logs(logs, draft.model.signals, log_options, extra=[truth]), truth)
+    with status_line() as say:
+        test = Backtest(draft, logbook, plan, say)
+    found = test.as_json()
+    if report:
+        write_page(
+            report,
+            f"Backtest: {draft.model.name}",
+            draft.model.description,
+            sections(test, found, drawn=True),
+        )
+    if as_json:
+        print_json(found)
+    else:
+        for section in sections(test, found, drawn=False):
+            print_section(section)
+    for warning in test.warnings:
+        print(f"warning: {warning}", file=sys.stderr)

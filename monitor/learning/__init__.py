@@ -1,0 +1,1 @@
+"""Learning from logs: fitting a model to them, and scoring its alarms against what happened."""

@@ -1,0 +1,101 @@
+"""Cross-validation: each row is scored by a model that was tuned and fitted without it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Bools, Ints
+from models.errors import HazmonError, excerpt
+from models.fitting.fit import Settings, fit
+from models.fitting.history import UNKNOWN
+from models.fitting.numbers import markov_block
+from models.model import Model
+from monitor.learning.bench import Bench, Trial
+from monitor.learning.draft import Draft
+from monitor.learning.logbook import Logbook
+from monitor.learning.recording import choose_block, record, states_named
+
+
+def folds_of(logbook: Logbook, count: int, group: str | None) -> Ints:
+    """Each log row's fold. Groups of assets are dealt out in the order of their names.
+
+    With a single group there is nobody else to learn from, and the folds are blocks of its time.
+    """
+    groups, group_of = np.unique(_groups(logbook, group), return_inverse=True)
+    if len(groups) > 1:
+        return np.asarray(group_of[logbook.asset] % count)
+    rank = np.argsort(np.argsort(logbook.time, kind="stable"))
+    return np.asarray(rank * min(count, len(rank)) // len(rank))
+
+
+def _groups(logbook: Logbook, pattern: str | None) -> list[str]:
+    if pattern is None:
+        return list(logbook.names)
+    try:
+        finder = re.compile(pattern)
+    except re.error as error:
+        raise HazmonError(f"--group {excerpt(pattern)}: not a regular expression: {error}.") from None
+    groups = []
+    for name in logbook.names:
+        if not (match := finder.search(name)):
+            raise HazmonError(f"--group {excerpt(pattern)}: it does not match the asset {excerpt(name)}.")
+        groups.append(match[1 if finder.groups else 0] or "")
+    return groups
+
+
+class Refitter:
+    """Fits a draft's state graph to some of the rows, with their states if the truth column gives them."""
+
+    def __init__(self, draft: Draft, logbook: Logbook, bad: Bools, block: str | None, fix: list[str]) -> None:
+        self._draft, self._block = draft, choose_block(draft.model, block, logbook.labels)
+        self._numbers = draft.numbers(self._block, fix)
+        self._history = record(draft.model, self._block, logbook, self._states(logbook, bad))
+        self.unconverged = 0
+
+    def _states(self, logbook: Logbook, bad: Bools) -> Ints:
+        spec = markov_block(self._draft.model, self._block)
+        named = states_named(logbook.labels, spec)
+        if UNKNOWN not in named:
+            return logbook.by_label(named, UNKNOWN)
+        # Good and bad can only mean one thing in a graph of one state that is ok and one that is not.
+        sending = {
+            state.class_ == "ok": i for i, state in enumerate(spec.states.values()) if not state.silent
+        }
+        if len(sending) == 2 == sum(not state.silent for state in spec.states.values()):
+            return np.where(logbook.label >= 0, np.where(bad, sending[False], sending[True]), UNKNOWN)
+        return np.full(len(logbook), UNKNOWN)
+
+    def fitted_to(self, rows: Bools) -> Model:
+        source = self._history.source
+        # A repeat by `resample` goes with the real reading before it.
+        real = np.maximum.accumulate(np.where(source >= 0, np.arange(len(source)), 0))
+        history = self._history.take(rows[source[real]])
+        found = fit(self._draft.model, self._block, self._numbers, history, Settings(level=None))
+        self.unconverged += not found.converged
+        return self._draft.with_values(found.edits).model
+
+
+@dataclass(frozen=True)
+class Fold:
+    #: The bench's rows that it holds out, and the candidate that was best on all the others.
+    rows: Bools
+    chosen: int
+
+
+def cross_validate(
+    bench: Bench,
+    fold_of: Ints,
+    trials: Callable[[Bools], list[Trial]],
+    merit: Callable[[Trial, Bools], float],
+) -> tuple[Trial, list[Fold]]:
+    """`trials` gives one for each candidate, made from the log rows that it is given to learn from."""
+    pooled, folds = None, []
+    for fold in np.unique(fold_of[bench.source]).tolist():
+        rows, candidates = fold_of[bench.source] == fold, trials(fold_of != fold)
+        chosen = int(np.argmax(np.nan_to_num([merit(trial, ~rows) for trial in candidates], nan=-1.0)))
+        pooled = pooled.overlaid(candidates[chosen], rows) if pooled else candidates[chosen]
+        folds.append(Fold(rows, chosen))
+    assert pooled is not None
+    return pooled, folds
