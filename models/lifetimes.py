@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import astuple, dataclass
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +59,11 @@ class Lifetime(ABC):
     @abstractmethod
     def stretched(self, factor: float) -> "Lifetime":
         """The law of `factor` times as long."""
+
+    def rounded(self) -> "Lifetime":
+        """The same with three digits in each parameter."""
+        law: Any = self
+        return cast(Lifetime, type(law)(*(float(f"{value:.3g}") for value in astuple(law))))
 
     def quantile(self, probability: ArrayLike) -> Floats:
         return self.at_score(_special().ndtri(probability))

@@ -4,10 +4,9 @@ Matching two moments alone would put far too little probability on early failure
 short forecast is about. So the ladder is fitted to the whole distribution, with weight on both tails.
 """
 
-from dataclasses import astuple
 from functools import lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -95,7 +94,5 @@ def _fit(law: Lifetime, stages: int) -> Ladder:
 def ladder(law: Lifetime, stages: int) -> Ladder:
     """The nearest ladder of `stages` stages. Its mean is exact, as is an Erlang law that fits in it."""
     # A fit takes a tenth of a second, so laws that differ only in scale or in the fourth digit share one.
-    unit: Any = law.stretched(1 / law.mean)
-    rounded = [float(f"{value:.3g}") for value in astuple(unit)]
-    onward, ending = _fit(type(unit)(*rounded), stages)
+    onward, ending = _fit(law.stretched(1 / law.mean).rounded(), stages)
     return Ladder(onward / law.mean, ending / law.mean)

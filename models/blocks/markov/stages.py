@@ -2,6 +2,9 @@
 
 Each law is a ladder of stages. A state has a *branch* for each law that it may choose on entry, or a single
 one in which all its clocks race; the stages of a branch are every combination of its clocks' rungs.
+
+A race of fitted ladders would turn on their blurred tails. So the winner among such laws is chosen on entry
+too, with its exact probability, unless a signal could still change the odds.
 """
 
 import math
@@ -37,6 +40,9 @@ class _Clock:
     usual: Lifetime
     transitions: list[Transition]
     rungs: int = 1
+    #: If it is chosen as the winner of a race: all the laws in that, and its place among them.
+    race: tuple[TimeLaw, ...] = ()
+    place: int = 0
 
 
 @dataclass(eq=False)
@@ -60,6 +66,32 @@ def _usual(law: TimeLaw, spec: MarkovSpec, scope: Scope) -> Lifetime:
     return found or Weibull(2, 1)
 
 
+def _winner(laws: list[Lifetime], place: int) -> tuple[float, Lifetime]:
+    if len(laws) == 1:
+        return 1.0, laws[0]
+    from models.graphs.winner import winner  # it needs SciPy, which rates and Erlang laws do not
+
+    return winner(tuple(laws), place)
+
+
+def _by_winner(racing: _Branch, scope: Scope) -> list[_Branch]:
+    fitted = [
+        clock
+        for clock in racing.clocks
+        if not is_exact(clock.usual) and all(map(scope.is_constant, clock.law.parameters.values()))
+    ]
+    if len(fitted) < 2:
+        return [racing]
+    others, usual = (
+        [clock for clock in racing.clocks if clock not in fitted],
+        [clock.usual for clock in fitted],
+    )
+    for place, clock in enumerate(fitted):
+        clock.race, clock.place = tuple(rival.law for rival in fitted), place
+        _, clock.usual = _winner(usual, place)
+    return [_Branch([clock, *others], racing.rates) for clock in fitted]
+
+
 def _branches_of(state: str, spec: MarkovSpec, scope: Scope) -> list[_Branch]:
     racing, chosen = _Branch(), dict[int, _Clock]()
     for transition in (spec.transitions[i] for i in spec.leaving.get(state, ())):
@@ -72,7 +104,7 @@ def _branches_of(state: str, spec: MarkovSpec, scope: Scope) -> list[_Branch]:
             else:
                 racing.clocks.append(clock)
             clock.transitions.append(transition)
-    return [_Branch([clock]) for clock in chosen.values()] or [racing]
+    return [_Branch([clock]) for clock in chosen.values()] or _by_winner(racing, scope)
 
 
 def _planned(spec: MarkovSpec, scope: Scope) -> dict[str, list[_Branch]]:
@@ -116,11 +148,17 @@ def live_warnings(spec: MarkovSpec, scope: Scope) -> Iterator[tuple[KeyPath, str
 
 
 @lru_cache(maxsize=4096)
-def _rung_rates(name: str, parameters: tuple[tuple[str, float], ...], rungs: int) -> Floats:
+def _rung_rates(
+    spellings: tuple[tuple[str, tuple[str, ...]], ...], numbers: tuple[float, ...], place: int, rungs: int
+) -> Floats:
+    """Each rung's onward rate, each one's ending rate, and the chance of winning. `numbers` fill the laws."""
+    given = iter(numbers)
     try:
-        return np.concatenate(ladder(make_lifetime(name, dict(parameters)), rungs))
+        laws = [make_lifetime(name, {key: next(given) for key in keys}) for name, keys in spellings]
     except SpecError:
-        return np.full(2 * rungs, np.nan)
+        return np.full(2 * rungs + 1, np.nan)
+    chance, law = _winner(laws, place)
+    return np.append(ladder(law, rungs), chance)
 
 
 class Stages:
@@ -145,6 +183,8 @@ class Stages:
         #: What fills the table, in order, and how many rows are taken. Row 0 is all ones.
         self._fillers: list[Callable[[Value], list[Floats]]] = []
         self._rows = 1
+        clocks = dict.fromkeys(clock for branch in self._first for clock in branch.clocks)
+        self._ladders = {clock: self._ladder_rows(clock) for clock in clocks}
         self._entries = {state: self._plan_entries(branches) for state, branches in self._plan.items()}
         self._terms: list[tuple[int, int, int]] = []
         for branch in self._first:
@@ -171,22 +211,26 @@ class Stages:
 
     def _plan_entries(self, branches: list[_Branch]) -> list[tuple[int, int]]:
         """The stages at which a state is entered, each with the row of its share."""
-        groups = [[one for clock in branch.clocks for one in clock.transitions] for branch in branches]
-        return list(zip(map(self._first.__getitem__, branches), self._shares(groups), strict=True))
+        deciding = [branch.clocks[0] for branch in branches if len(branches) > 1]
+        if deciding and not deciding[0].race:
+            rows = self._shares([clock.transitions for clock in deciding])
+        else:
+            rows = [self._ladders[clock] + 2 * clock.rungs for clock in deciding] or [0]
+        return [(self._first[branch], row) for branch, row in zip(branches, rows, strict=True)]
 
     def _ladder_rows(self, clock: _Clock) -> int:
-        """The first of the rows with each rung's onward rate, then each one's ending rate."""
-        given = clock.law.in_unit(self._unit)
+        """The first of the rows that `_rung_rates` fills."""
+        laws = [(law.name, law.in_unit(self._unit)) for law in clock.race or [clock.law]]
+        spellings = tuple((name, tuple(given)) for name, given in laws)
 
         def fill(value: Value) -> list[Floats]:
-            columns = np.broadcast_arrays(*map(value, given.values()))
+            columns = np.broadcast_arrays(*(value(one) for _, given in laws for one in given.values()))
             table = np.nan_to_num(np.column_stack(columns), nan=-np.inf, neginf=-np.inf)
             alike, place = np.unique(table, axis=0, return_inverse=True)
-            laws = (tuple(zip(given, row, strict=True)) for row in alike.tolist())
-            rates = np.array([_rung_rates(clock.law.name, law, clock.rungs) for law in laws])
-            return list(rates[place.reshape(columns[0].shape)].T)
+            rates = [_rung_rates(spellings, tuple(row), clock.place, clock.rungs) for row in alike.tolist()]
+            return list(np.array(rates)[place.reshape(columns[0].shape)].T)
 
-        return self._reserve(2 * clock.rungs, fill)
+        return self._reserve(2 * clock.rungs + 1, fill)
 
     def _rate_row(self, rate: Expression) -> int:
         return self._reserve(1, lambda value: [value(rate)])
@@ -200,7 +244,7 @@ class Stages:
     def _link(self, branch: _Branch) -> None:
         clocks = branch.clocks
         rates = [(one.target, self._rate_row(one.rate)) for one in branch.rates if one.rate]
-        ladders = [self._ladder_rows(clock) for clock in clocks]
+        ladders = [self._ladders[clock] for clock in clocks]
         shares = [self._shares([[one] for one in clock.transitions]) for clock in clocks]
         for stage, rungs in enumerate(product(*(range(c.rungs) for c in clocks)), self._first[branch]):
             for target, row in rates:

@@ -60,6 +60,19 @@ def test_two_erlang_clocks_race_as_the_product_of_their_survivals():
     )
 
 
+def test_a_race_of_sharp_laws_keeps_its_exact_odds_and_mean_time():
+    moves = [
+        go("both", "none", after={"uniform": {"low": 9, "high": 19}}),
+        go("both", "both", after={"constant": "period"}),
+        go("both", "one", after={"constant": 50}),
+    ]
+    graph = model(DUPLEX, moves, LOAD | {"parameters": {"period": 10}})
+    for period, hours in ((10, 9 * 10 + 9.5), (14, 14 + 11.5)):
+        assert_allclose(
+            live(graph, [0], [1], {"period": period})["g.time_to_hazard"], hours * HOUR, rtol=1e-9
+        )
+
+
 def test_an_embedded_chain_splits_the_end_of_its_sojourn():
     states = DUPLEX | {"both": {"sojourn": ERLANG}}
     found = live(
