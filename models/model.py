@@ -64,7 +64,7 @@ class Model:
     #: The model's own alarms (AlarmSpec), then the built-in ones.
     alarms: dict[str, AlarmTexts]
     tests: list[Case]
-    #: What joins the state graphs in a simulation, as written. The simulator checks it.
+    #: What joins the state graphs in a simulation.
     network: "NetworkSpec | None" = None
 
     @property
