@@ -43,7 +43,7 @@ class _Winner(Lifetime):
         return np.asarray(wins / moments(self.clocks)[0, self.clock])
 
     def at_score(self, score: ArrayLike) -> Floats:
-        return np.interp(ndtr(np.asarray(score, np.float64)), *self._curve()[::-1])
+        return np.asarray(np.interp(ndtr(np.asarray(score, np.float64)), *self._curve()[::-1]))
 
     def stretched(self, factor: float) -> "_Winner":
         return _Winner(tuple(law.stretched(factor) for law in self.clocks), self.clock)

@@ -21,7 +21,6 @@ from monitor.study.network import System
 
 MOST_MOVES = 5_000_000
 MOST_ROWS_AN_ASSET = 5_000_000
-_REDRAWS = 20
 
 Column = Floats | list[str]
 
@@ -84,7 +83,7 @@ class SyntheticLog:
         ]
 
     def _readings(self, signal: str, states: Ints) -> Floats:
-        """Values outside the signal's range are drawn again, unless it is one that saturates."""
+        """Values are clamped to the signal's range: drawing them again would bias a fit several times more."""
         if signal not in self._drawn:
             return np.full(states.shape[1], self._case.values[signal])
         (row, entry), spec = self._drawn[signal], self._signals[signal]
@@ -96,9 +95,7 @@ class SyntheticLog:
                 if not all(law.allows(key, np.asarray(value)) for key, value in given.items()):
                     raise HazmonError(f"The law of {entry} in the state {name} has an impossible parameter.")
                 rows = np.flatnonzero(states[row] == state)
-                for _ in range(_REDRAWS if spec.out_of_range == "skip" else 1):
-                    values[rows] = sample(law, given, spec.states, self._random, len(rows))
-                    rows = rows[(values[rows] < low) | (values[rows] > high)]
+                values[rows] = sample(law, given, spec.states, self._random, len(rows))
         return np.asarray(np.clip(values, low, high))
 
     def _cells(self, signal: str, values: Floats) -> Column:

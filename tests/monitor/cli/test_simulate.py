@@ -57,7 +57,7 @@ def test_a_synthetic_log_draws_each_reading_from_the_law_of_its_true_state(examp
     assert list(rows[0]) == ["time", "asset", "vibration", "temp", "valve", "state"]
     for state, mean, sd in (("sound", 2, 0.8), ("worn", 5, 1.5)):
         values = np.array([float(row["vibration"]) for row in rows if row["state"] == state])
-        assert (values.mean(), values.std()) == pytest.approx((mean, sd), rel=0.05)
+        assert (values.mean(), values.std()) == pytest.approx((mean, sd), rel=0.03)
         assert values.min() >= 0
     last = {row["asset"]: row for row in rows}.values()
     seized = [row for row in rows if row["state"] == "seized"]
