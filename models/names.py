@@ -28,7 +28,7 @@ def name_fault(name: str) -> str | None:
         cause = f"is longer than {MAX_NAME_LENGTH} characters"
     elif not name.strip():
         cause = "is empty"
-    elif _UNSAFE.search(name):
+    elif not name.isprintable() and _UNSAFE.search(name):
         cause = "holds a line break or another control character"
     elif name in (".", ".."):
         cause = "cannot be part of a URL"

@@ -110,8 +110,10 @@ def _read(cells: Sequence[str], *, dated: bool) -> Times:
         if len(shape) <= _LONGEST and (found := _match(shape, dated)):
             text = "".join([cells[row] for row in rows] if rows else cells)
             digits = np.frombuffer(text.encode("ascii", "replace"), np.uint8).reshape(-1, len(shape))
-            for column, part in zip(times, _read_shape(found, digits - ord("0")), strict=True):
-                column[rows or slice(None)] = part
+            at = np.array(rows) if rows else slice(None)
+            times.day_first[at], times.month_first[at], times.absolute[at] = _read_shape(
+                found, digits - ord("0")
+            )
     return times
 
 

@@ -57,7 +57,8 @@ def _chunks(source: str, blocks: Iterator[str], delimiter: str) -> Iterator[Rows
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     size, unclosed = SAMPLE_ROWS, 0
     while True:
-        start, rows = reader.line_num + 1, []
+        start = reader.line_num + 1
+        rows: list[list[str]] = []
         try:
             rows.extend(islice(reader, size))
         except csv.Error:

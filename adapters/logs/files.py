@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import shutil
 import sys
 import tempfile
@@ -16,12 +17,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
 
-from adapters.text import detect_encoding, unreadable
+from adapters.logs.notes import Notes
+from adapters.text import LEGACY, detect_encoding, unreadable
 from models.errors import HazmonError, excerpt
 
 STDIN = "-"
 MAX_LINE_LENGTH = 2**22
 _BLOCK = 2**18
+_CONTROL = re.compile("[\0-\x08\x0e-\x19]")
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zip")
 
 
@@ -37,7 +40,7 @@ class LogFile:
     def share_read(self) -> float:
         return min(1.0, self._raw.tell() / max(self._size, 1))
 
-    def blocks(self, encoding: str | None) -> Iterator[str]:
+    def blocks(self, encoding: str | None, notes: Notes) -> Iterator[str]:
         """The text from its start, in pieces of whole lines that each end in a line feed."""
         self.stream.seek(0)
         raw = self.stream.read(_BLOCK)
@@ -50,9 +53,14 @@ class LogFile:
         except (LookupError, UnicodeError):
             raise HazmonError(f"--encoding {excerpt(codec)} is not known. Try cp1251 or shift_jis.") from None
         text = decoder.decode(raw).lstrip("\ufeff")
-        if "\0" in text[:1024].rstrip("\0"):
+        if len(_CONTROL.findall(text[:1024].rstrip("\0"))) > 1 + len(text[:1024]) // 50:
             raise HazmonError(f"{self.name}: this is a binary file. Logs are CSV, TSV, JSON Lines or xlsx.")
         while raw:
+            # The ends are left out because a block may begin or end in mid-character.
+            if errors == LEGACY and not raw.isascii() and "\ufffd" in raw.decode(errors="replace")[3:-1]:
+                notes.remark(
+                    f"{self.name} is not UTF-8 and is read as Windows-1252. Name another with --encoding."
+                )
             # A logger that lost power leaves a run of zeros in the file.
             whole, newline, text = text.replace("\0", "").rpartition("\n")
             if newline:

@@ -1,5 +1,6 @@
 """JSON Lines, or one JSON list of objects. A nested key is the column `outer.inner`."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any
@@ -15,11 +16,14 @@ from models.errors import HazmonError
 #: A list, unlike lines, has to be parsed whole.
 MAX_LIST_LENGTH = 2**26
 
+#: An object or a list of them, perhaps under some comments.
+_START = re.compile(r"""(?:\s*+(?:#|//|```).*+)*+\s*+(?:\[\s*+)?\{\s*+["}]|\s*+\[\s*+\]""")
+
 _Records = Iterator[tuple[int, dict[str, Any]]]
 
 
 def is_json(head: str) -> bool:
-    return "".join(head[:200].split()).startswith(("{", "[{", "[]"))
+    return bool(_START.match(head))
 
 
 def read_json(source: str, blocks: Callable[[], Iterator[str]], notes: Notes) -> Sheet:
@@ -63,7 +67,7 @@ def _records(source: str, blocks: Iterator[str], notes: Notes) -> _Records:
         if not text.strip():
             continue
         try:
-            parsed = from_json(text)
+            parsed = from_json(text.rstrip(" ,"))
         except ValueError as error:
             if "\n" in text:
                 raise HazmonError(f"{source}: this is not valid JSON: {error}.") from None

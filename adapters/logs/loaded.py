@@ -88,7 +88,8 @@ class LoadedLog:
         return sum(run.length for run in self._runs)
 
     def _series(self, rows: Packed) -> Ints:
-        return rows["asset"].astype(np.int64) * self._tags + rows["tag"]
+        asset: Ints = rows["asset"].astype(np.int64)
+        return asset * self._tags + rows["tag"].astype(np.int64)
 
     def _memory(self, start: int) -> Ints:
         return np.full((max(self.assets, default=0) + 1) * self._tags, start)

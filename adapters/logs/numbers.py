@@ -14,6 +14,9 @@ from models.errors import SpecError, excerpt
 STRAY = " \t\xa0,;"
 MISSING = frozenset(("na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "–", "—", "?", "\\n", "<na>"))
 
+#: Full-width forms, which East Asian keyboards type, and the typographer's minus.
+NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
+
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
     r"[-+]?[1-9][0-9]{0,2}([., '’\xa0\u202f\u2009])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]*)?"
@@ -25,7 +28,8 @@ _LONGEST = 400
 
 
 def _bare(cell: str) -> str:
-    text = cell.strip().rstrip(STRAY).replace("−", "-")
+    text = cell.strip().rstrip(STRAY)
+    text = text if text.isascii() else text.translate(NARROW)
     found = _AS_TEXT.fullmatch(text)
     return (found[1] or found[2] or "") if found else text
 

@@ -181,10 +181,10 @@ def open_table(
 
             sheet = read_workbook(file.name, file.stream, options.sheet)
         else:
-            blocks = file.blocks(options.encoding)
+            blocks = file.blocks(options.encoding, notes)
             head = next(blocks, "")
             if json_lines.is_json(head):
-                sheet = json_lines.read_json(file.name, lambda: file.blocks(options.encoding), notes)
+                sheet = json_lines.read_json(file.name, lambda: file.blocks(options.encoding, notes), notes)
             else:
                 sheet = read_delimited(file.name, head, blocks, options.delimiter)
         yield Table(file, sheet, known, options, notes)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from adapters.logs.notes import Notes
-from adapters.logs.numbers import MISSING, STRAY, read_clean, read_number
+from adapters.logs.numbers import MISSING, NARROW, STRAY, read_clean, read_number
 from models.arrays import Bools, Codes, Floats, Ints
 from models.errors import HazmonError, SpecError
 from models.records import Skip
@@ -95,7 +95,7 @@ class ValueReader:
     def _second_try(self, text: str, number: float | None, skip: Skip) -> float | Skip:
         """A numbered state such as 1,0, or an amount with its unit such as 58 °C."""
         if self._signal.states:
-            return skip if number is None else self._signal.encode(number)
+            return self._signal.encode(text.translate(NARROW).rstrip(".") if number is None else number)
         found = _WITH_UNIT.fullmatch(text[:60])
         amount = read_number(found[1], self._mark) if found else None
         convert = conversion(found[2], self._signal.unit or "") if found else None

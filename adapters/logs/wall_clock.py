@@ -27,7 +27,7 @@ class WallClock:
         quarters, which = np.unique(times // _QUARTER, return_inverse=True)
         walls = [to_datetime(quarter * _QUARTER).replace(tzinfo=None) for quarter in quarters.tolist()]
         offsets = np.array([[self._offset(wall), self._offset(wall.replace(fold=1))] for wall in walls])
-        first, second = np.where(absolute[:, None], times[:, None], times[:, None] - offsets[which]).T
+        first, second = (np.where(absolute, times, times - offsets[which, fold]) for fold in (0, 1))
         before = Series(series).previous(first, self._newest)
         for row in np.flatnonzero(second > first).tolist():
             first[row] = self._choose(int(series[row]), int(first[row]), int(second[row]), int(before[row]))

@@ -27,7 +27,7 @@ from models.times import micros
 
 MAX_TOPIC_LENGTH = 4096
 #: Matching is remembered for this many topics. More still work, a few microseconds slower.
-_REMEMBERED_TOPICS = 2**17
+_REMEMBERED_TOPICS = 2**15
 _OWN_PREFIX = "hazmon/"
 #: Of one message, so that a megabyte of bad records cannot fill a log or a reply.
 MAX_REFUSALS = 1000
@@ -74,7 +74,8 @@ class Decoder:
         """`listed` gives the model of each asset in the site file."""
         self._native = Native(models, listed)
         self._inputs = [_input(number, spec, models, listed) for number, spec in enumerate(inputs)]
-        self._sessions = Sessions()
+        #: What is known of Sparkplug nodes.
+        self.sessions = Sessions()
         self._route = lru_cache(maxsize=_REMEMBERED_TOPICS)(self._find_route)
         filters = without_overlap(entry.filter for entry in self._inputs)
         # The native filter is never merged into a wider one, which the broker's access rules might forbid.
@@ -84,13 +85,13 @@ class Decoder:
 
     def take_over(self, previous: "Decoder") -> None:
         """After a reload, go on with the Sparkplug births that the old decoder had seen."""
-        self._sessions = previous._sessions
+        self.sessions = previous.sessions
 
     def connected(self, now: int) -> list[Publish]:
         """What to publish after subscribing: a rebirth request to each edge node that is known or named."""
         filters = [entry.filter.split("/") for entry in self._inputs if entry.devices]
         named = {(levels[1], levels[3]) for levels in filters if "+" not in (levels[1], levels[3])}
-        return self._sessions.ask_all(named, now) if filters else []
+        return self.sessions.ask_all(named, now) if filters else []
 
     def matching(self, topic: str) -> list[int]:
         """The positions of the inputs that take this topic."""
@@ -148,7 +149,7 @@ class Decoder:
         return _Route(tuple(wanted))
 
     def _sparkplug(self, at: Address, route: _Route, payload: bytes, retained: bool, arrival: int) -> Decoded:
-        update = self._sessions.receive(at, payload, arrival)
+        update = self.sessions.receive(at, payload, arrival)
         readings: list[Reading] = []
         deaths: list[Death] = []
         faults: list[Refusal] = []

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from adapters.payloads.messages import Refusal, RefusedError
+from adapters.payloads.messages import Refusal, RefusedError, check_count
 from models.errors import excerpt
 from models.times import SECOND
 
@@ -77,6 +77,7 @@ def read_lines(payload: bytes, refusals: list[Refusal]) -> Any:
     text = _text(payload)
     if text.startswith(("{", "[")):
         return read_json(payload)
+    check_count(text.count("\n"))
     metrics = []
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if not line or line.startswith("#"):
@@ -102,6 +103,7 @@ _SENML_SEPARATORS = ":/."
 def read_senml(payload: bytes, retained: bool, arrival: int, refusals: list[Refusal]) -> list[dict[str, Any]]:
     """The records of a SenML pack with their base fields resolved, and the name split at its device."""
     pack = read_json(payload)
+    check_count(len(pack) if type(pack) is list else 1)
     base: dict[str, Any] = {}
     resolved = []
     for number, record in enumerate(pack if type(pack) is list else [pack], 1):

@@ -5,12 +5,13 @@ and something that says which signal it is: a topic level, a key or a tag name.
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping
-from functools import lru_cache
+from functools import cached_property
+from itertools import islice
 from operator import attrgetter
 from typing import Any
 
 from adapters.payloads.clock import Clock
-from adapters.payloads.messages import MAX_TAG_LENGTH, Refusal, RefusedError
+from adapters.payloads.messages import MAX_RECORDS, MAX_TAG_LENGTH, Refusal, RefusedError, check_count
 from adapters.payloads.paths import Captures, Path, lookup, parse_path, records
 from adapters.payloads.patterns import PLACEHOLDER, TagPattern
 from adapters.payloads.spec import InputSpec, SourceSpec
@@ -24,8 +25,6 @@ from models.signals import SignalSpec
 
 _Namer = Callable[[Any, Captures], Any]
 
-_cached_fault = lru_cache(maxsize=2**16)(name_fault)
-
 
 def checked_asset(name: object, model: str, listed: Mapping[str, str]) -> str:
     """`name` as that of an asset of `model`. Devices often go by a number."""
@@ -33,7 +32,7 @@ def checked_asset(name: object, model: str, listed: Mapping[str, str]) -> str:
         name = str(name)
     if type(name) is not str:
         raise RefusedError("bad_name", f"the asset's name must be text, not {excerpt(name)}.")
-    if fault := (_cached_fault if len(name) < 256 else name_fault)(name):
+    if fault := name_fault(name):
         raise RefusedError("bad_name", fault)
     if listed.get(name, model) != model:
         raise RefusedError(
@@ -83,9 +82,12 @@ class InputMapping:
         self, document: Any, parts: Captures, retained: bool, arrival: int, refusals: list[Refusal]
     ) -> list[Reading]:
         """Gateways send many tags that no model uses, so those are refused only if nothing else came."""
-        is_one = type(document) is not list and not self._each
+        entries = [(document, parts)]
+        if self._each or type(document) is list:
+            entries = list(islice(records(document, self._each, parts), MAX_RECORDS + 1))
+            check_count(len(entries))
         readings, unused = [], None
-        for record, found in ((document, parts),) if is_one else records(document, self._each, parts):
+        for record, found in entries:
             try:
                 if self.narrow:
                     found = self._split_tag(record, found)
@@ -146,7 +148,7 @@ class InputMapping:
             return sources
         raise RefusedError("unknown_signal", f"{excerpt(name)} is not one of {self._wanted}.")
 
-    @property
+    @cached_property
     def _wanted(self) -> str:
         return f"{self.model}'s signals ({', '.join(source.origin for source in self._sources[:12])})"
 

@@ -7,6 +7,8 @@ from models.records import Death, Reading
 
 MAX_MESSAGE_BYTES = 2**20
 MAX_POST_BYTES = 8 * 2**20
+#: Readings, tags or lines in one message or post. Each bad one costs microseconds, and alarms wait meanwhile.
+MAX_RECORDS = 100_000
 MAX_TAG_LENGTH = 1000
 
 Reason = Literal[
@@ -39,6 +41,11 @@ class RefusedError(Exception):
     def __init__(self, reason: Reason, detail: str) -> None:
         super().__init__(detail)
         self.refusal = Refusal(reason, detail)
+
+
+def check_count(records: int) -> None:
+    if records > MAX_RECORDS:
+        raise RefusedError("oversized", f"the payload has more than {MAX_RECORDS:,} records.")
 
 
 class Publish(NamedTuple):

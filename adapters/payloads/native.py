@@ -7,7 +7,7 @@ from typing import Any
 from adapters.payloads.clock import Clock
 from adapters.payloads.formats import read_json
 from adapters.payloads.mapping import checked_asset
-from adapters.payloads.messages import Decoded, Refusal, RefusedError
+from adapters.payloads.messages import Decoded, Refusal, RefusedError, check_count
 from models.errors import excerpt, suggest
 from models.records import Reading
 from models.signals import SignalSpec
@@ -33,7 +33,10 @@ class Native:
 
     def message(self, model: str, asset: str, payload: bytes, retained: bool, arrival: int) -> Decoded:
         document = read_json(payload)
-        readings, refusals = [], []
+        if type(document) is list:
+            check_count(len(document))
+        readings: list[Reading] = []
+        refusals: list[Refusal] = []
         for item in document if type(document) is list else (document,):
             try:
                 readings.append(self._reading(model, asset, item, retained, arrival, refusals))
@@ -45,6 +48,7 @@ class Native:
         document = read_json(body)
         if type(document) not in (list, dict):
             raise RefusedError("malformed", f"expected a list of readings, not {excerpt(document)}")
+        check_count(len(document))
         readings, refusals = [], []
         for number, item in enumerate(document if type(document) is list else [document], 1):
             faults: list[Refusal] = []

@@ -68,7 +68,7 @@ class TopicPattern(Pattern):
 
 def _join(first: list[str], second: list[str]) -> list[str] | None:
     """The narrowest filter that covers both, or None if no topic matches both."""
-    joined = []
+    joined: list[str] = []
     for position in range(max(len(first), len(second))):
         pair = first[position : position + 1] + second[position : position + 1]
         if position == 0 and {"+", "#"} & set(pair) and any(level.startswith("$") for level in pair):

@@ -1,6 +1,6 @@
 """The little of Protocol Buffers' wire format that Sparkplug needs, without a compiler or generated code."""
 
-from adapters.payloads.messages import RefusedError
+from adapters.payloads.messages import RefusedError, check_count
 
 _VARINT, _FIXED64, _BYTES, _FIXED32 = 0, 1, 2, 5
 
@@ -51,6 +51,7 @@ class Message:
         return self.blobs[field][-1].decode(errors="replace") if field in self.blobs else None
 
     def messages(self, field: int) -> list["Message"]:
+        check_count(len(self.blobs.get(field, ())))
         return [Message(blob) for blob in self.blobs.get(field, ())]
 
 

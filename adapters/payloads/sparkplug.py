@@ -11,12 +11,16 @@ from models.times import NEVER, SECOND
 
 NAMESPACE = "spBv1.0"
 MAX_NODES = 100_000
-MAX_METRICS = 2_000_000
+#: Metrics and devices together.
+MAX_NAMES = 2_000_000
 #: A node that ignores requests, or whose births are themselves out of sequence, is asked no faster than this.
 REBIRTH_PAUSE = 5 * SECOND
 
 _NODE_KINDS = ("NBIRTH", "NDATA", "NDEATH")
 _DEVICE_KINDS = ("DBIRTH", "DDATA", "DDEATH")
+
+#: Group, node, device and the names of its metrics.
+Roll = list[tuple[str, str, str, list[str]]]
 
 
 class Address(NamedTuple):
@@ -41,14 +45,17 @@ class Update:
     """What one message says."""
 
     records: list[dict[str, Any]] = field(default_factory=list)
-    #: Each device that is gone with its metrics' names, or with None if its birth was never seen.
+    #: Each device that is gone with its metrics' names, or with None if none is known.
     dead: dict[str, list[str] | None] = field(default_factory=dict)
     refusals: list[Refusal] = field(default_factory=list)
     requests: list[Publish] = field(default_factory=list)
 
 
 @dataclass(slots=True)
-class _Birth:
+class _Device:
+    """One whose birth was missed is kept too, so that its node's death reaches the values that it sent."""
+
+    born: bool = False
     aliases: dict[int, str] = field(default_factory=dict)
     #: The datatype and unit of each metric, which data messages leave out.
     types: dict[str, tuple[int | None, object]] = field(default_factory=dict)
@@ -56,12 +63,15 @@ class _Birth:
 
 @dataclass(slots=True)
 class _Node:
-    births: dict[str, _Birth] = field(default_factory=dict)
+    devices: dict[str, _Device] = field(default_factory=dict)
     bd_seq: object = None
     seq: int | None = None
     needs_rebirth: bool = False
     asked: int = NEVER
     answered: bool = True
+
+    def has_born(self, device: str = "") -> bool:
+        return device in self.devices and self.devices[device].born
 
 
 class Sessions:
@@ -69,10 +79,26 @@ class Sessions:
 
     def __init__(self) -> None:
         self._nodes: dict[tuple[str, str], _Node] = {}
-        self._metrics = 0
+        self._names = 0
+        #: Whether `roll` would now give something new.
+        self.changed = False
+
+    def roll(self) -> Roll:
+        self.changed = False
+        nodes = self._nodes.items()
+        return [
+            (*key, name, list(device.types)) for key, node in nodes for name, device in node.devices.items()
+        ]
+
+    def recall(self, roll: Roll) -> None:
+        """Aliases may have changed since the roll was taken, so these devices still need a birth."""
+        for group, node, name, tags in roll:
+            device = self._device(self._nodes.setdefault((group, node), _Node()), name)
+            device.types |= dict.fromkeys(tags, (None, None))
+            self._names += len(tags)
 
     def ask_all(self, also: set[tuple[str, str]], now: int) -> list[Publish]:
-        """Rebirth requests after a break in listening, in which any change or death may have been missed."""
+        """Rebirth requests after a break in listening, in which any change may have been missed."""
         return [_rebirth(group, node, now) for group, node in sorted(also | self._nodes.keys())]
 
     def receive(self, address: Address, data: bytes, now: int) -> Update:
@@ -84,7 +110,7 @@ class Sessions:
             self._node_death(node, payload, update)
         else:
             self._follow(node, address, payload, update)
-        may_ask = now - node.asked >= REBIRTH_PAUSE or (node.answered and address.kind.endswith("DATA"))
+        may_ask = abs(now - node.asked) >= REBIRTH_PAUSE or (node.answered and address.kind.endswith("DATA"))
         if node.needs_rebirth and may_ask:
             node.asked, node.answered = now, False
             update.requests.append(_rebirth(address.group, address.node, now))
@@ -98,62 +124,101 @@ class Sessions:
             self._nodes[key] = _Node()
         return self._nodes[key]
 
+    def _device(self, node: _Node, name: str) -> _Device:
+        if name not in node.devices:
+            self._count_name()
+            node.devices[name] = _Device()
+        return node.devices[name]
+
+    def _count_name(self) -> None:
+        if self._names >= MAX_NAMES:
+            raise RefusedError("oversized", f"the edge nodes name more than {MAX_NAMES:,} metrics.")
+        self._names, self.changed = self._names + 1, True
+
+    def _forget(self, node: _Node, name: str) -> list[str] | None:
+        if (device := node.devices.pop(name, None)) is None:
+            return None
+        self._names, self.changed = self._names - len(device.types) - 1, True
+        return list(device.types) if device.types or device.born else None
+
     def _follow(self, node: _Node, address: Address, payload: Message, update: Update) -> None:
         seq = payload.numbers.get(metrics.SEQ)
         if address.kind == "NBIRTH":
-            bd_seq = _bd_seq(payload)
-            if bd_seq != node.bd_seq and "" in node.births:
-                # A new session whose forerunner's death was missed: devices are gone until born again.
-                update.dead = {device: self._forget(node, device) for device in list(node.births) if device}
-            node.bd_seq, node.needs_rebirth, node.answered = bd_seq, False, True
+            self._node_birth(node, payload, update)
         elif node.seq is not None and seq is not None and seq != (node.seq + 1) % 256:
             node.needs_rebirth = True
-            detail = f"seq {seq} follows {node.seq}, so messages were lost. Asking for a rebirth."
+            detail = f"seq {seq} follows {node.seq}, so messages were lost. A rebirth is needed."
             update.refusals.append(Refusal("sequence_gap", detail))
         node.seq = seq
-        if address.kind.endswith("BIRTH"):
-            self._birth(node, address.device, payload, update)
-        if "" not in node.births or (address.kind == "DDATA" and address.device not in node.births):
-            node.needs_rebirth = True
         if address.kind == "DDEATH":
             update.dead[address.device] = self._forget(node, address.device)
+        elif address.kind.endswith("BIRTH"):
+            earlier = self._forget(node, address.device) or ()
+            device = self._device(node, address.device)
+            device.born = True
+            self._read(device, payload, update, is_birth=True)
+            if dropped := [name for name in earlier if name not in device.types]:
+                update.dead[address.device] = dropped
         else:
-            _read_metrics(node, address, payload, update)
+            unknown = self._read(self._device(node, address.device), payload, update, is_birth=False)
+            node.needs_rebirth |= bool(unknown) or not node.has_born(address.device)
+        node.needs_rebirth |= not node.has_born()
 
-    def _birth(self, node: _Node, device: str, payload: Message, update: Update) -> None:
-        birth = _Birth()
-        for metric in payload.messages(metrics.METRICS):
-            name = metric.text(metrics.NAME) or ""
-            if metrics.ALIAS in metric.numbers:
-                birth.aliases[metric.numbers[metrics.ALIAS]] = name
-            for path, member in metrics.flatten(name, metric):
-                unit = metrics.properties_of(member).get("engUnit")
-                birth.types[path] = member.numbers.get(metrics.DATATYPE), unit
-        if dropped := [name for name in self._forget(node, device) or () if name not in birth.types]:
-            update.dead[device] = dropped
-        if self._metrics + len(birth.types) + 1 > MAX_METRICS:
-            raise RefusedError("oversized", f"the births name more than {MAX_METRICS:,} metrics.")
-        self._metrics += len(birth.types) + 1
-        node.births[device] = birth
+    def _node_birth(self, node: _Node, payload: Message, update: Update) -> None:
+        bd_seq = _bd_seq(payload)
+        if node.has_born() and bd_seq != node.bd_seq:
+            # A new session whose forerunner's death was missed: devices are gone until born again.
+            update.dead = {name: self._forget(node, name) for name in list(node.devices) if name}
+        node.bd_seq, node.needs_rebirth, node.answered = bd_seq, False, True
 
     def _node_death(self, node: _Node, payload: Message, update: Update) -> None:
         bd_seq = _bd_seq(payload)
-        if "" not in node.births:
+        if not node.has_born():
             # With no birth to compare it to it is believed; if the node lives, its rebirth mends that.
             node.needs_rebirth = True
         elif None not in (bd_seq, node.bd_seq) and bd_seq != node.bd_seq:
             detail = f"this death has bdSeq {excerpt(bd_seq)} and the birth {excerpt(node.bd_seq)}."
             update.refusals.append(Refusal("old_death", detail))
             return
-        update.dead = {device: self._forget(node, device) for device in {"", *node.births}}
+        update.dead = {name: self._forget(node, name) for name in {"", *node.devices}}
         node.seq = None
 
-    def _forget(self, node: _Node, device: str) -> list[str] | None:
-        birth = node.births.pop(device, None)
-        if birth is None:
-            return None
-        self._metrics -= len(birth.types) + 1
-        return list(birth.types)
+    def _read(self, device: _Device, payload: Message, update: Update, *, is_birth: bool) -> int:
+        """Add the payload's metrics to `update`, and count those that only an unknown alias names."""
+        sent, unknown = payload.numbers.get(metrics.TIMESTAMP), 0
+        for metric in payload.messages(metrics.METRICS):
+            alias = metric.numbers.get(metrics.ALIAS, -1)
+            if not (name := metric.text(metrics.NAME) or device.aliases.get(alias)):
+                unknown += 1
+                continue
+            if is_birth and alias >= 0:
+                device.aliases[alias] = name
+            for path, member in metrics.flatten(name, metric):
+                time = member.numbers.get(metrics.METRIC_TIME) or metric.numbers.get(metrics.METRIC_TIME)
+                # A birth vouches for the value now. At the time of its last change it would be a duplicate.
+                is_current = is_birth and not metric.numbers.get(metrics.HISTORICAL)
+                update.records.append(
+                    self._record(device, path, member, (is_current and sent) or time or sent)
+                )
+        if unknown:
+            detail = f"{unknown} of its aliases are in no birth seen so far. A rebirth is needed."
+            update.refusals.append(Refusal("no_birth", detail))
+        return unknown
+
+    def _record(self, device: _Device, name: str, metric: Message, time: int | None) -> dict[str, Any]:
+        properties, stated = metrics.properties_of(metric), metric.numbers.get(metrics.DATATYPE)
+        if name not in device.types:
+            self._count_name()
+            device.types[name] = stated, properties.get("engUnit")
+        datatype, unit = device.types[name]
+        value = metrics.value_of(metric, stated or datatype)
+        return {
+            "name": name,
+            "value": value,
+            "timestamp": time,
+            "quality": properties.get("Quality"),
+            "unit": unit,
+        }
 
 
 def _rebirth(group: str, node: str, now: int) -> Publish:
@@ -163,31 +228,3 @@ def _rebirth(group: str, node: str, now: int) -> Publish:
 def _bd_seq(payload: Message) -> object:
     named = (metric for metric in payload.messages(metrics.METRICS) if metric.text(metrics.NAME) == "bdSeq")
     return next((metrics.value_of(metric, None) for metric in named), None)
-
-
-def _read_metrics(node: _Node, address: Address, payload: Message, update: Update) -> None:
-    birth = node.births.get(address.device) or _Birth()
-    sent = payload.numbers.get(metrics.TIMESTAMP)
-    nameless = 0
-    for metric in payload.messages(metrics.METRICS):
-        name = metric.text(metrics.NAME) or birth.aliases.get(metric.numbers.get(metrics.ALIAS, -1))
-        if not name:
-            nameless += 1
-            continue
-        for path, member in metrics.flatten(name, metric):
-            datatype, unit = birth.types.get(path, (None, None))
-            time = member.numbers.get(metrics.METRIC_TIME) or metric.numbers.get(metrics.METRIC_TIME) or sent
-            if address.kind.endswith("BIRTH") and not metric.numbers.get(metrics.HISTORICAL):
-                # A birth vouches for the value now. At the time of its last change it would be a duplicate.
-                time = sent or time
-            update.records.append({
-                "name": path,
-                "value": metrics.value_of(member, member.numbers.get(metrics.DATATYPE) or datatype),
-                "timestamp": time,
-                "quality": metrics.properties_of(member).get("Quality"),
-                "unit": unit,
-            })  # fmt: skip
-    if nameless:
-        node.needs_rebirth = True
-        detail = f"{nameless} of its aliases are in no birth seen so far. Asking for a rebirth."
-        update.refusals.append(Refusal("no_birth", detail))

@@ -105,6 +105,8 @@ VARIANTS = {
     "quoted decimal commas": HEADER + lines('{t},{asset},"{comma}",{valve}\n'),
     "thousands": HEADER + lines('{t},{asset},"{temp:,}",{valve}\n'),
     "units in cells": HEADER + lines("{t},{asset},{temp} °C,{valve}\n"),
+    "full width": CLEAN.replace("58.5", "５８．５").replace("open", "ｏｐｅｎ").replace("-1.25", "−1.25"),
+    "zeros after a power cut": CLEAN.replace("open\n", "open\n\0") + "\0" * 500,
     "titles": "Pump report\nExported,2026-04-01 10:00\nSite,North,Line,A,Shift,B\n\n" + CLEAN,
     "comments": "# logger 7\n# " + HEADER + "# restarted\n" + lines(),
     "units row": HEADER + "UTC,,[°C],-\n" + lines(),
@@ -165,7 +167,7 @@ def rows_of(chunk):
 @pytest.mark.parametrize("content", VARIANTS.values(), ids=VARIANTS)
 def test_a_log_saved_another_way_gives_the_same_readings(read, content):
     assert read(content) == EXPECTED
-    assert read.notes == []
+    assert [note for note in read.notes if "Windows-1252" not in note] == []
 
 
 @pytest.mark.parametrize(
@@ -206,6 +208,13 @@ def test_an_error_names_the_flag_that_settles_it(read, content, words, options, 
 def test_a_file_that_is_no_log_is_refused_with_the_cause(read, content, words):
     with pytest.raises(HazmonError, match=words):
         read(content)
+
+
+def test_a_guessed_code_page_is_reported_and_can_be_corrected(read):
+    log = "time,asset,oil_temp\n1,Насос,2\n".encode("cp1251")
+    read(log)
+    assert "--encoding" in read.notes[0]
+    assert read(log, encoding="cp1251")[0][1] == "Насос"
 
 
 def test_skipped_values_are_summed_up_by_reason_with_their_first_line(read):

@@ -60,6 +60,7 @@ REFUSED = {
     "not an object": ("hazmon/in/m/a", "3", "malformed"),
     "too deep": ("hazmon/in/m/a", "[" * 100_000, "malformed"),
     "too big": ("hazmon/in/m/a", '{"temp": 1}' + " " * MAX_MESSAGE_BYTES, "oversized"),
+    "too many": ("hazmon/in/m/a", [1] * 100_001, "oversized"),
     "empty": ("hazmon/in/m/a", "{}", "no_signal"),
     "misspelt": ("hazmon/in/m/a", '{"tmep": 1}', "unknown_signal"),
     "no such model": ("hazmon/in/x/a", '{"temp": 1}', "unknown_model"),
