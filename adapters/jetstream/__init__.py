@@ -1,0 +1,1 @@
+"""NATS JetStream: one connection, and the few things that a cluster asks of it."""

@@ -1,0 +1,1 @@
+"""Several workers on NATS JetStream. Only `spec` is imported by a daemon that runs alone."""
