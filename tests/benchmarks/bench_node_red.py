@@ -124,7 +124,8 @@ def main():
         (ours, our_memory), (their_rate[qos], their_memory) = medians(top_rate, qos)
         print(
             f"QoS {qos}: {ours:,.0f} messages/s in {our_memory:.0f} MB; Node-RED {their_rate[qos]:,.0f} in "
-            f"{their_memory:.0f} MB; {ours / their_rate[qos]:.2f}× the rate in {our_memory / their_memory:.2f}× the memory",
+            f"{their_memory:.0f} MB; "
+            f"{ours / their_rate[qos]:.2f}× the rate in {our_memory / their_memory:.2f}× the memory",
             flush=True,
         )
     ours, theirs = medians(latency, rate := their_rate[0] / 2)
