@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import signal
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,6 +10,8 @@ import typer
 
 from monitor.daemon.daemon import Daemon
 from monitor.daemon.logs import log_to_stderr
+from monitor.daemon.process import Process
+from monitor.site.loader import load_site
 
 
 def command(
@@ -22,12 +23,16 @@ def command(
     """Monitor a site until SIGTERM or Ctrl-C. SIGHUP reloads the site file and its models."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     log_to_stderr(logging.getLevelNamesMapping()[log_level.upper()])
-    # A commit needs the interpreter several times, and by default waits 5 ms for it at each.
-    sys.setswitchinterval(0.0005)
-    asyncio.run(_run(Daemon(site)))
+    loaded = load_site(site)
+    if loaded.spec.cluster:
+        from monitor.cluster.worker import Worker
+
+        asyncio.run(_run(Worker(loaded)))
+    else:
+        asyncio.run(_run(Daemon(loaded)))
 
 
-async def _run(daemon: Daemon) -> None:
+async def _run(daemon: Process) -> None:
     daemon.catch_signals()
     async with daemon:
         await daemon.run_until_signalled()

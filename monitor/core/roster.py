@@ -39,9 +39,8 @@ class Roster:
         """Bring the engines into line with the plan, and give the assets that this removes."""
         removed: dict[str, Model] = {}
         for model, engine in self._engines.by_model.items():
-            removed |= self._remove(
-                engine, [name for name in engine.names if not self._belongs(name, engine)]
-            )
+            counts = zip(engine.names, engine.readings.tolist(), strict=True)
+            removed |= self._remove(engine, [name for name, n in counts if not self._belongs(name, model, n)])
             parameters = {name: it.parameters for name, it in self._listed.items() if it.model == model}
             self._engines.add(
                 model, {name: {} for name in self._engines.with_own_parameters(model)} | parameters, now
@@ -49,11 +48,11 @@ class Roster:
             self.model_of |= dict.fromkeys(engine.names, model)
         return removed
 
-    def _belongs(self, asset: str, engine: Engine) -> bool:
+    def _belongs(self, asset: str, model: str, readings: int) -> bool:
         if listed := self._listed.get(asset):
-            return listed.model == engine.model.name
+            return listed.model == model
         # One that never reported was here only because it was listed.
-        return asset not in self.model_of and bool(engine.readings[engine.slot(asset)])
+        return asset not in self.model_of and readings > 0
 
     def admit(self, readings: Iterable[Reading], refused: list[Refused]) -> list[Reading]:
         """The readings that may be evaluated. Why each other may not is added to `refused`."""

@@ -2,19 +2,17 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import os
-import signal
 import time
-from collections.abc import AsyncIterator, Coroutine, Iterator
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
 
 from adapters import systemd
 from adapters.mqtt.embedded import EmbeddedBroker
 from adapters.mqtt.endpoint import Endpoint
+from adapters.payloads.roll_file import load_roll, save_roll
 from adapters.store.database import Entry
 from adapters.store.folder import DataFolder
 from models.errors import HazmonError
@@ -27,6 +25,7 @@ from monitor.daemon.checkpoints import Checkpoints
 from monitor.daemon.intake import Intake
 from monitor.daemon.local import LocalService
 from monitor.daemon.logs import FORMATTER
+from monitor.daemon.process import Process
 from monitor.daemon.pump import Pump
 from monitor.daemon.storage import Storage
 from monitor.daemon.topics import Topics
@@ -43,35 +42,18 @@ HUNG_AFTER = 30.0
 _CLIENT_ID = "mqtt.client_id"
 
 
-class Daemon:
-    """It monitors inside `async with`. Entering raises HazmonError for whatever the user must put right."""
+class Daemon(Process):
+    """The monitor of a site that has one machine."""
 
     def __init__(self, site: Site | Path | str) -> None:
-        self.site = site if isinstance(site, Site) else load_site(site)
-        self._stack = contextlib.AsyncExitStack()
+        super().__init__(site)
         self._outputs = contextlib.AsyncExitStack()
         self._embedded: EmbeddedBroker | None = None
         self._topics: Topics | None = None
-        self._woken = asyncio.Event()
-        self._stopping = self._reloading = False
-        self._failure: BaseException | None = None
 
     @property
     def broker(self) -> Endpoint | None:
         return self.site.broker
-
-    async def __aenter__(self) -> Self:
-        try:
-            await self._start(self.site, self._stack)
-        except BaseException:
-            await self._stack.aclose()
-            raise
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        systemd.notify("STOPPING=1")
-        await self._stack.aclose()
-        log.info("Stopped")
 
     async def _start(self, site: Site, stack: contextlib.AsyncExitStack) -> None:
         FORMATTER.hide(site.spec.secrets())
@@ -93,8 +75,6 @@ class Daemon:
         await stack.enter_async_context(self._running(self._keep_house(storage)))
         watchdog = systemd.feed_watchdog(lambda: time.monotonic() - pump.turned_at < HUNG_AFTER)
         await stack.enter_async_context(self._running(watchdog))
-        # What exists by now lives for ever, and scanning it again would be most of each collection's pause.
-        gc.freeze()
         systemd.notify("READY=1")
         log.info("Monitoring %s. Console and API: %s", ", ".join(site.models), self.url)
         for warning in (warning for model in site.models.values() for warning in model.warnings()):
@@ -116,11 +96,13 @@ class Daemon:
             )
             await stack.enter_async_context(self._running(self._embedded.keep_running()))
         pump = self._pump
-        pump.intake = intake = Intake(client_id, pump.storage, pump.wake)
+        pump.decoder.sessions.recall(load_roll(self.site.data_dir))
+        await stack.enter_async_context(self._running(self._keep_roll()))
+        pump.intake = intake = Intake(client_id, pump.wake, pump.storage.memory.get, pump.storage.remember)
         intake.listen_to(pump.decoder.subscriptions)
         self._topics = topics = Topics(pump.core, self.service, lambda: intake.fresh_sessions)
-        topics.state_every = mqtt.state_every
-        pump.watchers.append(topics.notice)
+        topics.states.every = mqtt.state_every
+        pump.watchers.append(topics.states.notice)
         self.service.links["mqtt"] = topics.links
 
     async def _start_mqtt(self, client_id: str, stack: contextlib.AsyncExitStack) -> None:
@@ -146,23 +128,6 @@ class Daemon:
         await self._outputs.enter_async_context(self._running(outputs.run()))
 
     @contextlib.asynccontextmanager
-    async def _running(self, job: Coroutine[Any, Any, None]) -> AsyncIterator[asyncio.Task[None]]:
-        """A task that ends with the block. Its failure stops the daemon: half a monitor would look well."""
-        task = asyncio.create_task(job)
-        task.add_done_callback(self._ended)
-        try:
-            yield task
-        finally:
-            # A library's timeout can swallow a cancellation that comes just as it is met.
-            while task.cancel():
-                await asyncio.wait([task], timeout=5)
-
-    def _ended(self, task: asyncio.Task[None]) -> None:
-        if not task.cancelled() and (error := task.exception()):
-            self._failure = self._failure or error
-            self.stop()
-
-    @contextlib.asynccontextmanager
     async def _pumping(self) -> AsyncIterator[None]:
         async with self._running(self._pump.run()) as task:
             try:
@@ -177,11 +142,22 @@ class Daemon:
                 # Where each receiver has got to, so that nobody is notified again.
                 await self._pump.commit()
 
+    async def _keep_roll(self) -> None:
+        """Keep which devices each Sparkplug node has, so that its death reaches them after a restart too."""
+        try:
+            while True:
+                await asyncio.sleep(1)
+                if (sessions := self._pump.decoder.sessions).changed:
+                    await asyncio.to_thread(save_roll, self.site.data_dir, sessions.roll())
+        finally:
+            if (sessions := self._pump.decoder.sessions).changed:
+                save_roll(self.site.data_dir, sessions.roll())
+
     async def _keep_house(self, storage: Storage) -> None:
         while True:
             limits, cursors = self.site.spec.limits, list(self.service.cursors().values())
             delivered = min(
-                [storage.last_event_id, *cursors, *([self._topics.cursor] if self._topics else [])]
+                [storage.last_event_id, *cursors, *([self._topics.alarms.cursor] if self._topics else [])]
             )
             if await storage.prune(now() - micros(limits.retention), limits.max_events, delivered):
                 await asyncio.sleep(0.1)
@@ -189,34 +165,6 @@ class Daemon:
             for _ in range(int(min(limits.retention, 60)) or 1):
                 await asyncio.sleep(1)
                 await storage.check()
-
-    # Signals
-
-    def stop(self) -> None:
-        self._stopping = True
-        self._woken.set()
-
-    def ask_to_reload(self) -> None:
-        self._reloading = True
-        self._woken.set()
-
-    def catch_signals(self) -> None:
-        """Call it before entering too, so that a signal during the start is obeyed after it."""
-        loop = asyncio.get_running_loop()
-        loop.add_signal_handler(signal.SIGHUP, self.ask_to_reload)
-        for ending in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(ending, self.stop)
-
-    async def run_until_signalled(self) -> None:
-        self.catch_signals()
-        while not self._stopping:
-            await self._woken.wait()
-            self._woken.clear()
-            if self._reloading and not self._stopping:
-                self._reloading = False
-                await self.reload()
-        if self._failure:
-            raise self._failure
 
     async def reload(self) -> None:
         """Read the site and its models again. If anything is wrong with them, nothing changes."""
@@ -247,7 +195,7 @@ class Daemon:
     def _reload_mqtt(self, old: Site, site: Site) -> None:
         if not (site.spec.mqtt and self._topics and (intake := self._pump.intake)):
             return
-        self._topics.state_every = site.spec.mqtt.state_every
+        self._topics.states.every = site.spec.mqtt.state_every
         if self._embedded and (options := site.spec.mqtt.embedded(site.folder)):
             self._embedded.reconfigure(options)
         if site.broker != old.broker:
@@ -275,6 +223,8 @@ def _with_fixed_parts(old: Site, new: Site) -> Site:
     if new.data_dir != old.data_dir:
         log.warning("data_dir changes only at a restart")
         new = replace(new, spec=new.spec.model_copy(update={"data_dir": old.spec.data_dir}))
+    if new.spec.cluster:
+        log.warning("cluster takes effect only at a restart")
     if fixed(new) != fixed(old):
         log.warning("This change to mqtt takes effect only at a restart")
         new = replace(new, spec=new.spec.model_copy(update={"mqtt": old.spec.mqtt}), broker=old.broker)

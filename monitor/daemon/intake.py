@@ -5,10 +5,10 @@ import logging
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
+from typing import Any
 
 from adapters.mqtt.endpoint import BrokerError, Endpoint, pauses
 from adapters.mqtt.subscriber import OlderProtocol, Subscriber, connect
-from monitor.daemon.storage import Storage
 
 log = logging.getLogger("hazmon")
 
@@ -30,7 +30,13 @@ _FILTERS = "mqtt.filters"
 
 
 class Intake:
-    def __init__(self, client_id: str, storage: Storage, wake: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        client_id: str,
+        wake: Callable[[], None],
+        recall: Callable[[str], Any],
+        remember: Callable[[str, Any], None],
+    ) -> None:
         self.inbox: deque[Message] = deque()
         #: Why messages are not arriving; None while subscribed.
         self.fault: str | None = "not connected yet"
@@ -40,7 +46,7 @@ class Intake:
         self.older_protocol = False
         self._closed = False
         self._client_id = client_id
-        self._storage = storage
+        self._recall, self._remember = recall, remember
         self._wake = wake
         self._bytes = 0
         self._room = asyncio.Event()
@@ -151,10 +157,10 @@ class Intake:
         self._filters_changed.clear()
         filters = list(self._filters)
         # The session outlives us, and with it the subscriptions of inputs that are gone.
-        outdated = [topic for topic in self._storage.memory.get(_FILTERS, ()) if topic not in filters]
+        outdated = [topic for topic in self._recall(_FILTERS) or () if topic not in filters]
         refused = await subscriber.subscribe([*filters, self._marker_topic])
         subscriber.unsubscribe(outdated)
-        self._storage.remember(_FILTERS, filters)
+        self._remember(_FILTERS, filters)
         if self._marker_topic in refused:
             refused.remove(self._marker_topic)
             self._marker = None

@@ -84,6 +84,12 @@ def _site(path: Path, document: Document) -> Site:
         spec.http.check_files(path.parent)
     with document.locating("mqtt"):
         broker = spec.mqtt.endpoint(path.parent) if spec.mqtt else None
+    if spec.cluster:
+        if spec.mqtt and spec.mqtt.listen:
+            cause = "in a cluster NATS is the broker. Remove mqtt, or bridge your own with mqtt.url."
+            raise document.error(cause, "mqtt", "listen")
+        with document.locating("cluster"):
+            spec.cluster.tls_context(path.parent)
     limits = spec.limits
     plan = Plan(
         models=models,

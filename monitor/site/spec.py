@@ -10,6 +10,7 @@ from models.fields import Label, PositiveDuration
 from models.names import AssetName
 from models.times import UNITS
 from monitor.api.settings import HttpSpec
+from monitor.cluster.spec import ClusterSpec
 from monitor.delivery.spec import OutputsSpec
 from monitor.site.broker import MqttSpec
 from monitor.site.environment import DEFAULT_DATA_DIR
@@ -40,6 +41,7 @@ class SiteSpec(Spec):
     inputs: tuple[InputSpec, ...] = ()
     assets: dict[AssetName, AssetSpec] = Field(default_factory=dict)
     outputs: OutputsSpec = Field(default_factory=lambda: OutputsSpec.model_validate({}))
+    cluster: ClusterSpec | None = None
     limits: LimitsSpec = Field(default_factory=LimitsSpec)
 
     @field_validator("models", mode="before")
@@ -53,4 +55,5 @@ class SiteSpec(Spec):
         return given if given is not None else {} if info.field_name == "assets" else ()
 
     def secrets(self) -> list[str]:
-        return [*self.http.secrets(), *self.outputs.secrets(), *(self.mqtt.secrets() if self.mqtt else ())]
+        sections = (self.http, self.outputs, self.mqtt, self.cluster)
+        return [secret for section in sections if section for secret in section.secrets()]

@@ -40,6 +40,12 @@ def simulated_log(path, count):
     return log
 
 
+def delivered(webhook):
+    """A kill can cut a request short, and that one does not count."""
+    whole = [r for r in list(webhook.requests) if len(r.body) == int(r.headers.get("Content-Length", -1))]
+    return [request.json for request in whole if request.status < 300]
+
+
 class Trial:
     """A stream cut into rounds, and what a replay of the whole of it gives."""
 
@@ -77,10 +83,10 @@ class Trial:
         for asset, wanted in self.values.items():
             values = live.asset(asset)["values"]
             assert {name: values[name] for name in wanted} == wanted
-        wait_for(lambda: {event["id"] for event in webhook.taken} >= {event["id"] for event in history})
-        first_seen = {event["id"]: event for event in webhook.taken}
+        wait_for(lambda: {event["id"] for event in delivered(webhook)} >= {event["id"] for event in history})
+        first_seen = {event["id"]: event for event in delivered(webhook)}
         assert list(first_seen.values())[: len(history)] == history
-        assert all(event == first_seen[event["id"]] for event in webhook.taken)
+        assert all(event == first_seen[event["id"]] for event in delivered(webhook))
 
 
 def test_twenty_kills_and_restarts_of_broker_and_receivers_leave_the_history_of_a_replay(tmp_path, examples):
