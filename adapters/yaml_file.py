@@ -43,8 +43,11 @@ def parse_yaml(text: str, source: str) -> Document:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = f"{error.problem}"
-        if "\t" in "".join(text.split("\n")[line - 1 : line]):
+        lines = text.split("\n")
+        if "\t" in "".join(lines[line - 1 : line]):
             cause += " (indent with spaces, not tabs)"
+        elif "\xa0" in "".join(lines[max(line - 2, 0) : line]):
+            cause += " (this line or the one before has a no-break space: type a plain one)"
         elif error.context and error.context_mark:
             cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
         raise HazmonError(f"{source}:{line}: not valid YAML: {cause}.") from None

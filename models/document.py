@@ -35,20 +35,26 @@ class Spec(BaseModel):
         if data is None:
             return {}
         if isinstance(data, dict) and cls.model_config.get("extra") != "allow":
-            written, accepted = _keys(cls)
+            written, accepted, optional = _keys(cls)
             for key in data:
                 if key not in accepted:
                     raise SpecError(f"unknown key {excerpt(key)}.{suggest(str(key), written)}", key)
+            # A key with nothing after it is as good as left out, where it may be.
+            return {key: value for key, value in data.items() if value is not None or key not in optional}
         return data
 
 
 @functools.cache
-def _keys(schema: type[BaseModel]) -> tuple[list[str], set[str]]:
+def _keys(schema: type[BaseModel]) -> tuple[list[str], set[str], set[str]]:
     written = [info.alias or name for name, info in schema.model_fields.items()]
     accepted = {*written, *schema.model_fields}
     for info in schema.model_fields.values():
         accepted.update(c for c in getattr(info.validation_alias, "choices", ()) if isinstance(c, str))
-    return written, accepted
+    return (
+        written,
+        accepted,
+        {info.alias or name for name, info in schema.model_fields.items() if not info.is_required()},
+    )
 
 
 @dataclass(frozen=True)

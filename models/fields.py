@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ValidationInfo
 
@@ -54,6 +54,7 @@ def _lasting(value: object, info: ValidationInfo) -> float:
 
 
 Expr = Expression
+Version = Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
 Label = Annotated[str, BeforeValidator(as_name)]
 #: These are settled when the file loads, from numbers and parameters. Durations are in seconds.
 Constant = Annotated[float, BeforeValidator(_constant)]

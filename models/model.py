@@ -4,9 +4,9 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from models.alarms import BUILT_IN, AlarmSpec, AlarmTexts
 from models.blocks import kinds, spec_of
@@ -16,7 +16,7 @@ from models.document import Document, Spec, validate
 from models.errors import HazmonError, Key, SpecError, excerpt, suggest
 from models.expressions import Expression, Scope, Symbol
 from models.expressions.syntax import KEYWORDS
-from models.fields import Label, expressions_in
+from models.fields import Label, Version, expressions_in
 from models.parameters import in_order, overridden, resolve
 from models.signals import SignalSpec
 
@@ -28,7 +28,7 @@ RESERVED = ("time", "asset", "model")
 
 
 class _File(Spec):
-    version: Literal[1]
+    version: Version
     name: Label
     description: str = ""
     parameters: dict[Label, Expression] = Field(default_factory=dict)
@@ -37,11 +37,6 @@ class _File(Spec):
     alarms: dict[Label, Any] = Field(default_factory=dict)
     network: dict[str, Any] | None = None
     tests: list[Any] = Field(default_factory=list)
-
-    @field_validator("parameters", "signals", "indicators", "alarms", "tests", mode="before")
-    @classmethod
-    def _may_be_empty(cls, value: Any, info: Any) -> Any:
-        return value if value is not None else [] if info.field_name == "tests" else {}
 
 
 @dataclass(frozen=True)

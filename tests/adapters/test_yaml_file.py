@@ -40,13 +40,14 @@ BOMB = "a0: &a0 [1]\n" + "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 10)}
         ("a:\n\tb: 1", "f:2: .*not tabs"),
         ("a: [1, 2\nb: 3", "f:2: not valid YAML"),
         ("a: 1\nb: \x07", "f:2: not valid YAML"),
+        ("a:\xa01\nb: 2", "f:2: .*no-break space"),
         ("# nothing", "is empty"),
         ("a: 1\n---\nb: 2", "f:3: a second YAML document"),
         ("a: &a [*a]", "names no anchor"),
         ("a: " + "[" * 100 + "]" * 100, "levels deep"),
         (BOMB, "aliases included"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_file_is_refused_with_its_line(text, said):
     with pytest.raises(HazmonError, match=said):

@@ -87,3 +87,7 @@ def test_any_value_anywhere_gives_a_working_model_or_our_own_error(path, value):
     with contextlib.suppress(HazmonError):
         changed = model_of(Document("pump.yaml", data, DOCUMENT.lines))
         assert len(Engine(changed).step(random_batch(model_of(DOCUMENT), 0, rows=10))) <= 10
+
+
+def test_a_key_left_empty_is_left_out():
+    assert model("description:\nalarms:\nsignals: {x: {unit: , optional: }}").signals["x"].optional is False
