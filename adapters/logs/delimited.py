@@ -27,7 +27,7 @@ def read_delimited(source: str, head: str, rest: Iterator[str], delimiter: str |
         raise HazmonError(
             f"{source}: {excerpt(delimiter)} cannot be the delimiter. Give one character, or tab."
         )
-    chunks = _chunks(source, chain([head], rest), delimiter)
+    chunks = _chunks(source, chain([head], rest), delimiter, min(SAMPLE_ROWS, head.count("\n") + 20))
     return Sheet(chunks, likely_decimal="," if delimiter == ";" else None)
 
 
@@ -51,11 +51,11 @@ def _find_delimiter(head: str) -> str:
     return max(choices, key=score, default=";")
 
 
-def _chunks(source: str, blocks: Iterator[str], delimiter: str) -> Iterator[Rows]:
+def _chunks(source: str, blocks: Iterator[str], delimiter: str, size: int) -> Iterator[Rows]:
     # The last line is empty, so it is a row by itself unless a quote is still open.
     lines = chain(chain.from_iterable(map(io.StringIO, blocks)), ["\n"])
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    size, unclosed = SAMPLE_ROWS, 0
+    unclosed = 0
     while True:
         start = reader.line_num + 1
         rows: list[list[str]] = []

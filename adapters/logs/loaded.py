@@ -40,6 +40,10 @@ class DateOrder:
             self._doubt = int(lines[row]), int(day_first[row]), int(month_first[row])
 
     def is_month_first(self) -> bool:
+        if self._given and self._lead and self._given != (shown := "dmy" if self._lead > 0 else "mdy"):
+            raise HazmonError(
+                f"{self._source}: the dates do not fit --date-order {self._given}, but do fit {shown}."
+            )
         if self._given:
             return self._given == "mdy"
         if self._doubt and not self._lead:

@@ -30,6 +30,10 @@ _LATE_ADVICE = (
     "If the rows are in no order, add --sort; if the clocks went back, --timezone; "
     "if they are of several assets, --asset-column."
 )
+_TIED_REMARK = (
+    "Some rows give one signal of one asset different values at the same time, and all are used. "
+    "If they are of several assets, add --asset-column; if part of the time is missing, --time."
+)
 
 
 class Chunk(NamedTuple):
@@ -135,7 +139,10 @@ class _OrderCheck:
             newest = series.newest_before(time[given], self._newest[place])
             is_same = series.previous(values[given], self._last[place]) == values[given]
             self._note(name, "late", rows, given, time[given] < newest, _LATE_ADVICE)
-            self._note(name, "duplicate", rows, given, (time[given] == newest) & is_same, "")
+            tied = time[given] == newest
+            self._note(name, "duplicate", rows, given, tied & is_same, "")
+            if (tied & ~is_same).any():
+                self._wanted.notes.remark(_TIED_REMARK)
 
     def _note(self, name: str, reason: str, rows: Packed, given: Ints, skipped: Bools, advice: str) -> None:
         if count := int(skipped.sum()):

@@ -12,6 +12,9 @@ CHUNK_CELLS = 100_000
 SAMPLE_ROWS = 1000
 MAX_COLUMNS = 20_000
 MAX_TITLE_ROWS = 200
+#: A title may hold a few dates and numbers. After this many rows of them, the table has begun.
+_SETTLING_ROWS = 20
+_ENOUGH_CELLS = 500
 
 
 class Rows(NamedTuple):
@@ -20,7 +23,7 @@ class Rows(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """The first chunk has SAMPLE_ROWS rows, or all that there are."""
+    """The first chunk is the sample: up to SAMPLE_ROWS rows."""
 
     chunks: Iterator[Rows]
     #: The decimal mark, where the format settles it or makes one likely.
@@ -41,20 +44,22 @@ def is_data(cell: str) -> bool:
 
 def find_header(rows: Sequence[Sequence[str]], is_known: Callable[[str], bool]) -> int | None:
     """The row with the most names that the caller knows, or else with the most words. Above it are titles."""
-    best, best_score, data_rows = None, (0, 0), 0
+    best, best_score, data_cells = None, (0, 0), 0
     for position, row in enumerate(rows[:MAX_TITLE_ROWS]):
         filled = [cell for cell in row if cell.strip(STRAY)]
         words = [cell for cell in filled if not is_data(cell)]
-        # Some columns go by a number, such as a depth, but a row of data has a time and few known names.
-        known = sum(map(is_known, words))
-        if len(words) < len(filled) and (known < 2 or any(map(looks_like_time, filled))) and best is not None:
-            data_rows += len(filled) >= best_score[1] and best_score[0] > 0
-            if data_rows > 20:
-                break
-            if known == 0 or best_score[0] > 0:
-                continue
-        if words and (known or len(words) == len(filled) or not any(map(looks_like_time, filled))):
-            score = known, len(words)
-            if score > best_score:
-                best, best_score, data_rows = position, score, 0
+        score = known, _ = sum(map(is_known, words)), len(words)
+        if len(words) < len(filled):
+            # Some columns go by a number, such as a depth, but none by a time.
+            wins = known > best_score[0] or (best is None and 2 * len(words) > len(filled))
+            wins = wins and not any(map(looks_like_time, filled))
+        elif data_cells > _SETTLING_ROWS * best_score[1] > 0:
+            wins = known > best_score[0]
+        else:
+            # Of equals the lower is the header, unless it is the same one again in files that were joined.
+            wins = score > best_score or (score == best_score and known > 0 and not data_cells)
+        if wins:
+            best, best_score, data_cells = position, score, 0
+        elif len(words) < len(filled) and (data_cells := data_cells + len(filled)) > _ENOUGH_CELLS:
+            break
     return best

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import chain, compress
+from itertools import chain, compress, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -68,6 +68,7 @@ class Table:
                 raise HazmonError(f"{self.source}: the log {fault}.")
             header, start = first.cells[found], found + 1
         self.columns = [" ".join(name.strip(STRAY).split()) for name in header]
+        self._ends_unnamed = self.columns[-1:] == [""]
         while self.columns and not self.columns[-1]:
             self.columns.pop()
         if not 0 < len(self.columns) <= MAX_COLUMNS:
@@ -91,7 +92,7 @@ class Table:
         for position, row in enumerate(rows.cells):
             if not "".join(row).strip(STRAY) or (row[0].startswith("#") and not any(map(is_data, row))):
                 keep[position] = False
-            elif len(row) > width and (surplus := "".join(row[width:]).strip(STRAY)):
+            elif len(row) > width and (surplus := self._surplus(row)):
                 keep[position] = False
                 line = int(rows.lines[position])
                 advice = "A cell that holds the delimiter needs quotes."
@@ -100,12 +101,20 @@ class Table:
                 row += [""] * (width - len(row))
         return cells.where(keep)
 
+    def _surplus(self, row: list[str]) -> str:
+        """What lies past the last column, unless it is only a remark that runs on: that shifts no cell."""
+        last, *beyond = row[len(self.columns) - 1 :]
+        surplus = "".join(beyond).strip(STRAY)
+        is_remark = surplus and not any(map(is_data, beyond)) and (self._ends_unnamed or not is_data(last))
+        return "" if is_remark else surplus
+
     def _take_unit_rows(self) -> None:
         """Rows of words between the header and the numbers."""
         rows = self.sample.rows
-        count = next((n for n, row in enumerate(rows[: _MAX_UNIT_ROWS + 1]) if any(map(is_data, row))), 0)
-        numeric = [position for position, cell in enumerate(rows[count]) if is_data(cell)] if count else []
-        if not count or not all(any(row[position].strip() for position in numeric) for row in rows[:count]):
+        count = next((n for n, row in enumerate(rows[: _MAX_UNIT_ROWS + 1]) if not _is_words(row)), 0)
+        below = (row[: len(self.columns)][:100] for row in rows[count : count + 5])
+        numeric = {position for row in below for position, cell in enumerate(row) if is_data(cell)}
+        if not all(any(row[n].strip() not in ("", "1") for n in numeric) for row in rows[:count]):
             return
         for row in rows[:count]:
             for position, cell in enumerate(row[: len(self.columns)]):
@@ -158,11 +167,17 @@ class Table:
 
     @cached_property
     def _common_decimal(self) -> str | None:
-        cells = list(chain.from_iterable(self.sample.rows[:200]))
+        cells = list(islice(chain.from_iterable(self.sample.rows), 3000))
         likely = self._sheet.likely_decimal
         if likely == "," and not any("," in cell and is_data(cell) for cell in cells):
             likely = None
         return decimal_mark(cells) or likely
+
+
+def _is_words(row: Sequence[str]) -> bool:
+    """Beside other units, 1 is that of a pure number."""
+    rest = [cell for cell in row if cell != "1"]
+    return not any(map(is_data, rest)) and (len(rest) == len(row) or any(map(is_unit, rest)))
 
 
 def _given_mark(text: str | None) -> str | None:

@@ -56,6 +56,7 @@ class TimeColumn:
         self.name = " and ".join(table.columns[position] for position in self.positions)
         main = self.positions[0]
         self._mark = table.decimal(main)
+        self._last_clock = self._days = 0
         self._kind = self._kind_of(main)
         if options.time_unit and self._kind == "date" and all(map(str.isdigit, self._sample(main))):
             self._kind = "number"
@@ -114,15 +115,35 @@ class TimeColumn:
     def _paired(self, position: int) -> list[int]:
         """With its other half, if the column has only dates or only times of day."""
         table, kind = self._table, self._kind_of(position)
-        others = [n for word in (*_CLOCK_WORDS, *_DATE_WORDS) for n in table.matches(word)]
+        others = [n for word in (*_CLOCK_WORDS, "hour", *_DATE_WORDS) for n in table.matches(word)]
         others = [n for n in (*others, position + 1, position - 1) if n != position and n in self._free]
         if kind == "clock":
             return next(([other, position] for other in others if self._is_days(other)), [position])
         if self._is_days(position):
             for other in others:
-                if 2 * read_clocks(cells := self._sample(other)).valid.sum() > len(cells):
+                if 2 * self._clocks(other, cells := self._sample(other)).valid.sum() > len(cells):
                     return [position, other]
         return [position]
+
+    def _clocks(self, position: int, cells: Sequence[str]) -> Times:
+        """Beside a date, a column's name can make a time of day of 8, 0830 or 083000."""
+        name = fold(self._table.columns[position])
+        if name == "hour":
+            cells = [f"{cell}:00" if cell.isdigit() else cell for cell in cells]
+        elif name in _CLOCK_WORDS and set(map(len, self._sample(position))) in ({4}, {6}):
+            cells = [f"{cell[:2]}:{cell[2:4]}:{cell[4:] or 0}" if cell.isdigit() else cell for cell in cells]
+        return read_clocks(cells)
+
+    def _day_by_day(self, cells: Sequence[str]) -> Times:
+        """Times of day without a date, in which a step back by most of a day is midnight."""
+        times = read_clocks(cells)
+        if len(rows := np.flatnonzero(times.valid)):
+            clocks = times.day_first[rows]
+            steps = np.diff(clocks, prepend=self._last_clock)
+            days = self._days + np.cumsum((steps > -DAY) & (steps < -DAY // 2))
+            times.day_first[rows] = times.month_first[rows] = clocks + days * DAY
+            self._last_clock, self._days = int(clocks[-1]), int(days[-1])
+        return times
 
     def _is_days(self, position: int) -> bool:
         dates = read_dates(self._sample(position))
@@ -162,9 +183,9 @@ class TimeColumn:
         if self._kind == "number":
             times = self._counted(columns[0])
         else:
-            times = read_clocks(columns[0]) if self._kind == "clock" else read_dates(columns[0])
+            times = self._day_by_day(columns[0]) if self._kind == "clock" else read_dates(columns[0])
         if len(columns) == 2:
-            clocks = read_clocks(columns[1])
+            clocks = self._clocks(self.positions[1], columns[1])
             sums = (
                 np.where((days > NEVER) & clocks.valid, days + clocks.day_first, NEVER) for days in times[:2]
             )

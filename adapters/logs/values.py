@@ -88,6 +88,10 @@ class ValueReader:
                 value = self._second_try(text, number, value)
         else:
             value = convert(number)
+            if self._mark == "," and "." in text and "," not in text and abs(number) >= 1000:
+                self._notes.remark(
+                    f"In {self._source}, a point before three digits marks thousands. See --decimal."
+                )
         if not isinstance(value, Skip):
             return value, 0
         return math.nan, _MARKED_MISSING if text.casefold() in MISSING else value

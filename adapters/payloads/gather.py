@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 from models.records import Reading, Stamp
@@ -15,6 +16,10 @@ class _Held(NamedTuple):
     ticket: int
     key: _Key
     reading: Reading
+
+
+def _in_order(entries: Iterable[_Held]) -> list[Reading]:
+    return [held.reading for held in sorted(entries, key=lambda held: held.ticket)]
 
 
 class Gatherer:
@@ -49,10 +54,15 @@ class Gatherer:
                 ready.append(held := queue.popleft())
                 if self._open.get(held.key) is held:
                     del self._open[held.key]
-        return [held.reading for held in sorted(ready, key=lambda held: held.ticket)]
+        return _in_order(ready)
 
     def flush(self) -> list[Reading]:
         return self.due(FOREVER)
+
+    @property
+    def held(self) -> list[Reading]:
+        """What `flush` would give, left in place."""
+        return _in_order(chain.from_iterable(self._queues.values()))
 
     @property
     def next_due(self) -> int | None:

@@ -1,6 +1,6 @@
 """Decoding and log reading on simulated data, each beside the standard library doing the least it could.
 
-Run as `python tests/benchmarks/bench_inputs.py`. Times are CPU time, the best of three.
+Run as `python -m tests.benchmarks.bench_inputs`. Times are CPU time, the best of three.
 """
 
 import csv

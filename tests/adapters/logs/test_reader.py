@@ -108,6 +108,11 @@ VARIANTS = {
     "full width": CLEAN.replace("58.5", "５８．５").replace("open", "ｏｐｅｎ").replace("-1.25", "−1.25"),
     "zeros after a power cut": CLEAN.replace("open\n", "open\n\0") + "\0" * 500,
     "titles": "Pump report\nExported,2026-04-01 10:00\nSite,North,Line,A,Shift,B\n\n" + CLEAN,
+    "title like a header": "Asset,Time,Valve,Oil temp\n\n" + CLEAN,
+    "many settings above": "Channel,3\nGain,1.5\n" * 30 + CLEAN,
+    "remark that runs on": HEADER.replace("\n", ",note\n") + lines("{t},{asset},{temp},{valve},oiled, then run\n"),
+    "two rows of units": HEADER.replace("\n", ",n\n") + "TS,,Deg C,,1\n,,Avg,Smp,\n" + lines(),
+    "compact date and time": "Date," + HEADER + lines("{t:%Y%m%d,%H%M%S},{asset},{temp},{valve}\n"),
     "comments": "# logger 7\n# " + HEADER + "# restarted\n" + lines(),
     "units row": HEADER + "UTC,,[°C],-\n" + lines(),
     "empty rows": "\n,,,\n" + CLEAN.replace("\n", "\n\n , , ,\n"),
@@ -281,6 +286,25 @@ def test_files_of_one_asset_are_merged_by_time_and_only_sort_rescues_a_late_row(
     files = "time,oil_temp\n5,1\n7,1\n6,1\n8,1\n", "time,oil_temp\n1,1\n9,1\n"
     assert [row[0] // 10**6 for row in read(*files, asset="a")] == [1, 5, 7, 6, 8, 9]
     assert [row[0] // 10**6 for row in read(*files, asset="a", sort=True)] == [1, 5, 6, 7, 8, 9]
+
+
+@pytest.mark.parametrize(
+    ("log", "seconds"),
+    [
+        ("time,oil_temp\n23:59:59,1\n0:00:01,1\n0:00:00,1", [86399, 86401, 86400]),
+        ("date,hour,oil_temp\n1970-01-02,0,1\n1970-01-02,24,1", [86400, 2 * 86400]),
+        ("Time (ms),oil_temp\n0,1\n2000,1", [0, 2]),
+        ("time,oil_temp\n1790000000,1\n1790000000000,1", [1790000000] * 2),
+        ("time,oil_temp\n1970-01-01 01:00:05 CET,1\n1969-12-31T19:00:06-05:00,1\ntime,oil_temp\n", [5, 6]),
+    ],
+)
+def test_other_kinds_of_time_are_counted_rightly(read, log, seconds):
+    assert [row[0] / 1e6 for row in read(log)] == seconds
+
+
+def test_rows_of_several_assets_taken_for_one_are_pointed_out(read):
+    read("time,device,oil_temp\n1,a,1\n1,b,2\n")
+    assert "--asset-column" in read.notes[0]
 
 
 def test_rows_without_times_are_spaced_for_each_asset(read):

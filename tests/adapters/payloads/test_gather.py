@@ -14,7 +14,7 @@ def test_values_inside_the_span_are_one_reading_at_the_first_arrival():
     assert (gatherer.due(149), gatherer.oldest_ticket, gatherer.next_due) == ([], 1, 150)
     assert gatherer.due(150) == bare("a", 100, x=1, y=2)
     assert gatherer.oldest_ticket == 2
-    assert gatherer.flush() == bare("b", 110, x=5)
+    assert gatherer.held == gatherer.flush() == bare("b", 110, x=5)
     assert (gatherer.oldest_ticket, gatherer.next_due) == (None, None)
 
 

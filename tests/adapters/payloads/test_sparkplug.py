@@ -218,3 +218,15 @@ def test_a_daemon_that_starts_late_asks_a_real_node_for_a_rebirth_and_sees_it_di
                 successor("connect", port=port, temp=30)
                 wait_for(lambda: live.asset("P1")["status"] == "ok")
             wait_for(lambda: live.active("P1", "stale"))
+
+
+def test_the_death_of_a_quiet_node_reaches_its_device_after_the_daemon_restarts(tmp_path):
+    port, inputs = free_port(), [{"topic": "spBv1.0/#", "model": "m"}]
+    with mosquitto(tmp_path, port), Live(tmp_path, models=[MODEL], mqtt=port, inputs=inputs) as live:
+        with peer_process() as edge:
+            edge("connect", port=port, temp=20)
+            wait_for(lambda: live.readings("P1"))
+            live.stop()
+            live.start()
+            assert wait_for(lambda: edge("received")) == ["Node Control/Rebirth"]
+        wait_for(lambda: live.active("P1", "stale"))

@@ -83,6 +83,11 @@ def test_values_keep_every_digit_and_names_do_not_become_formulas(replay, tmp_pa
     ]
 
 
+def test_a_report_is_drawn_for_the_log(replay, tmp_path):
+    replay("-", "--report", "out.html", "--asset", "north tank", input="time,level\n1,1\n2,11\n")
+    assert "north tank" in (tmp_path / "out.html").read_text()
+
+
 def test_no_file_is_overwritten_by_a_run_that_cannot_work(replay, tmp_path):
     (tmp_path / "a.csv").write_text("time,depth,flow\n1,2,3\n")
     (tmp_path / "old.csv").write_text("kept")
