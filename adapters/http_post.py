@@ -109,6 +109,10 @@ class Poster:
                         break
         except Exception as error:
             raise DeliveryError.unreachable(error) from None
+        finally:
+            # httpx can swallow a cancellation that comes just as it connects, and hazmon would not stop.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError
         if not answer.is_success:
             raise DeliveryError.answered(answer.status_code, answer.headers.get("Retry-After"))
 

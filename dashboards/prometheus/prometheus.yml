@@ -12,6 +12,8 @@ alerting:
 
 scrape_configs:
   - job_name: hazmon
+    # Beyond 50,000 assets, lengthen this and the interval.
+    scrape_timeout: 15s
     authorization:
       credentials_file: /run/secrets/hazmon_viewer_token
     static_configs:

@@ -32,7 +32,7 @@ groups:
         for: 30m
         labels: {severity: warning}
         annotations:
-          summary: hazmon has applied no reading for half an hour
+          summary: hazmon has applied no reading for an hour
           action: Run `hazmon sniff` on its site file.
 
       - alert: HazmonConnectionDown

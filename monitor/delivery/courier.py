@@ -111,15 +111,16 @@ class Receiver(ABC):
 
 
 class Courier:
-    def __init__(self, receiver: Receiver, connection: Connection, outlet: Outlet, cursor: int) -> None:
+    def __init__(self, receiver: Receiver, connection: Connection, outlet: Outlet) -> None:
         self._receiver = receiver
         self._connection = connection
         self._outlet = outlet
-        self._cursor = cursor
+        #: The id of the last event that has been dealt with.
+        self.cursor = 0
         self._refusals = 0
 
     def link(self) -> Link:
-        return self._connection.link(max(self._outlet.last_event_id - self._cursor, 0))
+        return self._connection.link(max(self._outlet.last_event_id - self.cursor, 0))
 
     async def run(self) -> None:
         try:
@@ -132,7 +133,7 @@ class Courier:
             await self._receiver.close()
 
     async def _round(self) -> None:
-        events = await self._outlet.events(self._cursor, self._receiver.page)
+        events = await self._outlet.events(self.cursor, self._receiver.page)
         wanted = [event for event in events if self._receiver.wants(event)]
         if wanted and len(events) < self._receiver.page and self._receiver.hold(wanted):
             await asyncio.sleep(FIRST_WAIT)
@@ -163,12 +164,12 @@ class Courier:
         self._refusals = 0
 
     def _advance(self, event_id: int) -> None:
-        self._cursor = event_id
+        self.cursor = event_id
         self._outlet.advance(self._connection.name, event_id)
 
     async def _rest(self, *, idle: bool) -> None:
         # If ids have jumped past the last event, waiting for a greater one would return at once, for ever.
-        await asyncio.sleep(FIRST_WAIT if idle and self._outlet.last_event_id > self._cursor else 0)
+        await asyncio.sleep(FIRST_WAIT if idle and self._outlet.last_event_id > self.cursor else 0)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(min(self._receiver.due - time.monotonic(), 3600)):
-                await self._outlet.wait_for_events(self._cursor)
+                await self._outlet.wait_for_events(self.cursor)

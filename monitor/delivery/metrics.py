@@ -1,6 +1,7 @@
 """The /metrics page: hazmon's own figures from a registry, and every asset's straight from its columns."""
 
 import asyncio
+import time
 from collections import Counter as Tally
 from collections.abc import AsyncIterator, Iterator
 from typing import get_args
@@ -17,6 +18,9 @@ from monitor.delivery.asset_metrics import exposition
 from monitor.delivery.spec import EventKind
 from monitor.service import STATUSES, AssetTable, Monitor, Outlet
 
+#: Seconds of writing the page, and then of pause. An alarm needs many turns of the event loop, and without a
+#: real pause it would wait for a piece of the page at each.
+WORK, REST = 0.002, 0.001
 LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 
@@ -120,10 +124,13 @@ class Metrics:
         return registry
 
     async def render(self) -> AsyncIterator[bytes]:
-        """The page in pieces. Between them the event loop runs, so a scrape never holds up an alarm."""
+        """The page in pieces. Between them the event loop runs, so that a scrape does not stall alarms."""
         tables, alarms = await self._outlet.assets(), await self._outlet.alarms()
         yield generate_latest(self.own(tables, alarms))
+        rested = time.monotonic()
         for piece in exposition(dict(self._outlet.models), tables, alarms):
             if piece:
                 yield piece
-            await asyncio.sleep(0)
+            if time.monotonic() - rested > WORK:
+                await asyncio.sleep(REST)
+                rested = time.monotonic()

@@ -33,13 +33,12 @@ class Outputs:
         self._metrics = metrics
         targets = spec.targets()
         self._audiences = audiences(targets, outlet)
-        cursors = outlet.open_cursors(list(targets))
-        self._senders: dict[str, Courier | TimeSeries] = {
-            name: Courier(
-                self._receiver(name, target), Connection(name, outlet, metrics), outlet, cursors[name]
-            )
+        self._couriers = {
+            name: Courier(self._receiver(name, target), Connection(name, outlet, metrics), outlet)
             for name, target in targets.items()
         }
+        self._senders: dict[str, Courier | TimeSeries] = dict(self._couriers)
+        self._open_cursors()
         if spec.influxdb:
             connection = Connection(POINTS, outlet, metrics)
             self._senders[POINTS] = TimeSeries(spec.influxdb, connection, outlet, data_dir, metrics)
@@ -57,11 +56,17 @@ class Outputs:
         assert isinstance(target, InfluxSpec)
         return EventPoints(target, self._outlet)
 
+    def _open_cursors(self) -> None:
+        for name, cursor in self._outlet.open_cursors(list(self._couriers)).items():
+            self._couriers[name].cursor = cursor
+
     def links(self) -> dict[str, Link]:
         return {name: sender.link() for name, sender in self._senders.items()}
 
     async def run(self) -> None:
         """Until cancelled."""
+        # Again, since the outputs from before a reload may have sent more in the meantime.
+        self._open_cursors()
         async with asyncio.TaskGroup() as tasks:
             for name, sender in self._senders.items():
                 tasks.create_task(sender.run(), name=name)

@@ -229,6 +229,8 @@ class InfluxSpec(WebTarget):
     def _one_api(self) -> Self:
         if bool(self.bucket) == bool(self.database):
             raise SpecError("give either a bucket (the v2 API, with org and token) or a database (1.x).")
+        if self.name:
+            raise SpecError("there is only one InfluxDB, so it takes no name.", "name")
         if urlsplit(self.address).query:
             raise SpecError("give the server's address without a query.", "url")
         return self

@@ -69,8 +69,17 @@ class TimeSeries:
     """Signals, outputs and health. An engine step only queues its columns; all the work is done later."""
 
     def __init__(
-        self, spec: InfluxSpec, connection: Connection, outlet: Outlet, data_dir: Path, metrics: Metrics
+        self,
+        spec: InfluxSpec,
+        connection: Connection,
+        outlet: Outlet,
+        data_dir: Path,
+        metrics: Metrics,
+        *,
+        health: bool = True,
     ) -> None:
+        """Of a cluster's workers, only one writes the `health` of the whole."""
+        self._health = health
         self._connection = connection
         self._outlet = outlet
         self._metrics = metrics
@@ -82,7 +91,7 @@ class TimeSeries:
         self._steps: deque[tuple[Iterator[list[str]], int]] = deque()
         self._waiting = 0
         self._lines: list[str] = []
-        # At once and not in `run`, so that no step falls between a reload's old outputs and its new ones.
+        # Not in `run`: a reload makes its new outputs before it stops the old, so that no step falls between.
         self._unwatch = outlet.watch_steps(self._watch)
 
     def link(self) -> Link:
@@ -101,7 +110,8 @@ class TimeSeries:
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(repeat(self._note_health, HEALTH_EVERY))
+                if self._health:
+                    tasks.create_task(repeat(self._note_health, HEALTH_EVERY))
                 tasks.create_task(repeat(self._flush, FLUSH_EVERY))
                 tasks.create_task(self._send())
         finally:

@@ -25,6 +25,7 @@ NOT_NEGATIVE = Rule(lambda x: (x >= 0) & (x < LARGEST), "0 or more")
 COUNT = Rule(lambda x: (x >= 0) & (x < 1e15) & (x == np.floor(x)), "a whole number, 0 or more")
 PROBABILITY = Rule(lambda x: (x > 0) & (x < 1), "between 0 and 1, and neither of them")
 
+_TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "average", "mean")
 YES_OR_NO = dict.fromkeys(("1", "1.0", "true", "yes", "y"), True)
 YES_OR_NO |= dict.fromkeys(("0", "0.0", "false", "no", "n"), False)
 
@@ -35,6 +36,15 @@ class Sheet:
         self._kept = np.ones(len(records), np.bool_)
         #: What the reader of the result should know about how the file was taken.
         self.notes: list[str] = []
+        self._skip_totals()
+
+    def _skip_totals(self) -> None:
+        """A spreadsheet's last row often sums up the others, and would count them twice."""
+        labels = self._records.texts(self.columns[0]) if len(self.columns) > 1 else []
+        for row, label in enumerate(labels):
+            if label.casefold().rstrip(": ") in _TOTALS:
+                self._kept[row] = False
+                self.notes.append(f"Line {self._records.lines[row]} ({label}) is left out: it is no record.")
 
     @property
     def columns(self) -> list[str]:
@@ -86,11 +96,12 @@ class Sheet:
 
     def keep_complete(self, *columns: str | None) -> None:
         """From here on, leave out the rows in which one of these is empty."""
+        before = self._kept.copy()
         for column in filter(None, columns):
             self._kept &= np.array([_is_given(text) for text in self._records.texts(column)], np.bool_)
         if not self._kept.any():
             raise self.error("it has no row with all the values that are needed.")
-        if len(left_out := self._records.lines[~self._kept]):
+        if len(left_out := self._records.lines[before & ~self._kept]):
             self.notes.append(
                 f"Rows left out for an empty cell: {len(left_out)}, the first on line {left_out[0]}."
             )

@@ -40,6 +40,7 @@ def run(tmp_path):
 def test_23_failures_in_82400_hours_give_the_published_mtbf(run):
     fleet = "unit,hours,failures\nA,40000,11\nB,30000,12\nC,12400,0\n"
     assert run("rate", fleet)["mtbf"] == approx(3582.6, abs=0.05)
+    assert run("rate", fleet + "Total,82400,23\n")["failures"] == 23
     assert run("mtbf --failures 23 --time 82400")["mtbf"] == approx(3582.6, abs=0.05)
 
 

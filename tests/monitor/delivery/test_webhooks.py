@@ -139,3 +139,16 @@ def test_a_dead_mans_switch_hears_nothing_while_hazmon_is_not_ready(tanks):
         with tanks(**outputs):
             wait_for(lambda: len(switch.taken) >= 3)
     assert {(body["event"], body["ready"]) for body in switch.taken} == {("heartbeat", True)}
+
+
+def test_a_long_outage_is_an_alarm_until_the_receiver_is_taken_out_of_the_site_file(tanks, tmp_path):
+    # The same daemon, but with the two minutes of patience taken away.
+    (tmp_path / "sitecustomize.py").write_text("import monitor.delivery.courier as c; c.TROUBLE_AFTER = 0.5")
+    site = {"env": {"PYTHONPATH": str(tmp_path)}}
+    dead = {"url": f"http://127.0.0.1:{free_port()}", "name": "dead"}
+    with Listener() as hook, tanks(site, webhooks=[dead, hook.url]) as live:
+        live.send("T1", level=90)
+        wait_for(lambda: live.active("hazmon", "undelivered_webhook_dead"))
+        assert live.reload(outputs={"webhooks": [hook.url]})
+        wait_for(lambda: ("hazmon", "undelivered_webhook_dead", "cleared") in told(hook))
+    assert ("hazmon", "undelivered_webhook_dead", "raised") in told(hook)
