@@ -1,16 +1,19 @@
 """What a page needs to know of a model: its names and units, its drawings, and which trends to chart."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 from models.alarms import AlarmSpec
 from models.blocks.markov.spec import MarkovSpec
+from models.blocks.risk_zone import RiskZoneSpec
 from models.model import Model
 from monitor.report.state_graph import draw_state_graph
+from monitor.report.zone_map import draw_zones
 
 Json = dict[str, Any]
 #: Blocks whose own value is a probability or a possibility of harm.
-RISK_BLOCKS = ("exceedance", "fault_tree")
+RISK_BLOCKS = ("exceedance", "fault_tree", "risk_zone")
 #: A larger graph cannot be read at a glance, so its likeliest states are listed instead.
 MOST_DRAWN_STATES, MOST_DRAWN_MOVES = 24, 120
 _LINES_A_CHART = 4
@@ -26,9 +29,15 @@ def _hazards(name: str, graph: MarkovSpec) -> list[str]:
 
 
 def risk_outputs(model: Model) -> list[str]:
-    """An asset's risk is the largest of these: each graph's first forecast, each exceedance, each tree."""
+    """An asset's risk is the largest of these: each graph's first forecast, and the RISK_BLOCKS.
+
+    Left out are those that no signal moves, and the events of a fault tree, whose top speaks for them.
+    """
     forecasts = [output for name, graph in _graphs(model).items() for output in _hazards(name, graph)[:1]]
-    return forecasts + [name for name, block in model.indicators.items() if block.kind in RISK_BLOCKS]
+    trees = [block for block in model.indicators.values() if block.kind == "fault_tree"]
+    events = {name for tree in trees for _, expression in tree.expressions() for name in expression.names}
+    others = [name for name, block in model.indicators.items() if block.kind in RISK_BLOCKS]
+    return forecasts + [name for name in others if name not in events and model.scope.symbols[name].sources]
 
 
 def _unit(model: Model, name: str) -> str | None:
@@ -41,10 +50,7 @@ def _charts(model: Model) -> Iterator[Json]:
     gap = min(
         (wait for name, wait in waits.items() if wait and not model.signals[name].optional), default=None
     )
-    for name, signal in model.signals.items():
-        own = {"unit": signal.unit, "states": signal.states, "gap": waits[name]}
-        yield {"title": name, "series": [name], "main": True, **own}
-    covered = set()
+    covered: set[str] = set()
     for name, graph in _graphs(model).items():
         shares = {"share": True, "main": True, "gap": gap}
         if hazards := _hazards(name, graph):
@@ -57,6 +63,9 @@ def _charts(model: Model) -> Iterator[Json]:
                 **shares,
             }
         covered.update(output for output in model.outputs if output.startswith(f"{name}."))
+    for name, signal in model.signals.items():
+        own = {"unit": signal.unit, "states": signal.states, "gap": waits[name]}
+        yield {"title": name, "series": [name], "main": True, **own}
     risks = risk_outputs(model)
     for name, kinds in model.outputs.items():
         if name not in covered:
@@ -73,6 +82,20 @@ def _graph(name: str, graph: MarkovSpec) -> Json:
         "states": states,
         "svg": str(draw_state_graph(states, moves)) if drawable else None,
     }
+
+
+def zone_maps(model: Model, values: Json, parameters: dict[str, float]) -> list[Json]:
+    """The model's risk-zone maps, at an asset's signals and outputs as JSON holds them."""
+    states = {name: signal.states for name, signal in model.signals.items()} | model.outputs
+    numbers = dict(parameters)
+    for name, kinds in states.items():
+        value = values.get(name)
+        numbers[name] = math.nan if value is None else kinds.index(value) if kinds else value
+    return [
+        {"indicator": name, "svg": str(draw_zones(block, lambda given: model.scope.number(given, numbers)))}
+        for name, block in model.indicators.items()
+        if isinstance(block, RiskZoneSpec)
+    ]
 
 
 def describe_model(model: Model) -> Json:
@@ -98,5 +121,5 @@ def describe_model(model: Model) -> Json:
         },
         "graphs": [_graph(name, graph) for name, graph in _graphs(model).items()],
         "charts": list(_charts(model)),
-        "zones": [],
+        "zones": [name for name, block in model.indicators.items() if isinstance(block, RiskZoneSpec)],
     }

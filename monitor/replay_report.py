@@ -108,7 +108,7 @@ class ReplayReport:
         )
         body = tag(
             "body",
-            tag("main", tag("noscript", "This report needs JavaScript."), class_="stack"),
+            tag("main", tag("noscript", "This report needs JavaScript."), class_="stack report"),
             tag("script", Svg(data), type="application/json", id="data"),
             tag("script", Svg(_source("uPlot.iife.js"))),
             tag("script", Svg(script), type="module"),

@@ -73,10 +73,12 @@ function askAbout(alarm) {
 export function actionButtons(alarm) {
   if (!mayAct()) return null;
   const first = AT_ONE_PRESS.find((action) => ACTIONS[action].fits(alarm));
+  // The second click of a double click would land on whichever alarm has moved up into this one's place.
+  const press = (event) => event.detail < 2 && act(alarm, first, {});
   return h(
     "span",
     { class: "buttons actions" },
-    first && button(ACTIONS[first].label, () => act(alarm, first, {}), { class: "primary", "data-key": first }),
+    first && button(ACTIONS[first].label, press, { class: "primary", "data-key": first }),
     button("Note or shelve…", () => askAbout(alarm), { "data-key": "more" }),
   );
 }

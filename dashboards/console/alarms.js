@@ -4,7 +4,7 @@ import { actionButtons } from "./actions.js";
 import { age, getPage } from "./api.js";
 import { button, h, show, table } from "./dom.js";
 import { count, duration, moment } from "./format.js";
-import { alarmMark, assetLink, isWaiting, pager, timeOf } from "./marks.js";
+import { alarmMark, assetLink, headline, isWaiting, pager, timeOf } from "./marks.js";
 
 const PAGE = 50;
 const STATE_WORDS = {
@@ -40,7 +40,7 @@ function row(alarm) {
     { "data-key": alarmKey(alarm) },
     h("td", {}, alarmMark(alarm)),
     h("td", {}, assetLink(alarm.asset), h("small", {}, alarm.alarm)),
-    h("td", { class: "wide" }, h("b", {}, alarm.message || alarm.alarm), alarm.action && h("div", {}, alarm.action)),
+    h("td", { class: "wide" }, h("b", {}, headline(alarm)), alarm.action && h("div", {}, alarm.action)),
     h("td", {}, alarmState(alarm)),
     h("td", { class: "age" }, duration(age(alarm.since)), h("small", {}, timeOf(alarm.since))),
     h("td", {}, actionButtons(alarm)),

@@ -70,7 +70,7 @@ function extended(trend, fresh) {
   const join = (old, added) => [...(old ?? Array(kept).fill(null)).slice(0, kept), ...added];
   const series = Object.entries(fresh.series).map(([name, { low, high }]) =>
     [name, { low: join(trend.series[name]?.low, low), high: join(trend.series[name]?.high, high) }]);
-  return { time: join(trend.time, fresh.time), series: Object.fromEntries(series) };
+  return { ...fresh, time: join(trend.time, fresh.time), series: Object.fromEntries(series) };
 }
 
 /** The parts of the page for one version of the asset's model. */
@@ -78,7 +78,7 @@ function layOut(name, model) {
   const [heading, cases, signals, outputs, history, zones] = ["heading", "panel", "panel", "panel", "panel", "stack"].map((kind) => h("section", { class: kind }));
   const graphs = model.graphs.map(graphPanel);
   const charts = trendCharts(model.charts);
-  const wide = h("div", { class: "stack" }, graphs.map(({ node }) => node), panel("Trends", charts.nodes), zones, history);
+  const wide = h("div", { class: "stack" }, graphs.map(({ node }) => node), zones, panel("Trends", charts.nodes), history);
   const narrow = h("div", { class: "stack" }, signals, outputs, whatIfPanel(name, model));
   const relearns = mayAct() && Object.values(model.indicators).includes("baseline");
 
@@ -91,7 +91,7 @@ function layOut(name, model) {
     show(signals, h("h2", {}, "Signals"), signalTable(asset, model));
     show(outputs, h("h2", {}, "Outputs"), outputTable(asset, model));
     show(history, h("h2", {}, "Latest events"), eventTable(events.slice(0, EVENTS_LISTED), false));
-    show(zones, maps.map((map) => panel(`Risk zones: ${map.indicator}`, map.svg ? drawing(map.svg, "zones") : h("p", { class: "empty" }, map.note))));
+    show(zones, maps.map((map) => panel(`Risk zones: ${map.indicator}`, drawing(map.svg, "zones"))));
     for (const node of [outputs, ...graphs.map((graph) => graph.node)]) node.classList.toggle("stale", stale);
     for (const graph of graphs) graph.update(asset.values);
     // Up to now, so that silence shows as a gap; but a backlog from long ago would be squeezed out of sight.

@@ -4,8 +4,12 @@ import { button, h } from "./dom.js";
 import { display, moment, number, quantity, unitSign, words } from "./format.js";
 import { SHAPES } from "./marks.js";
 
-const HEIGHT = 165;
-const DASHES = [[], [7, 4], [2, 3], [10, 3, 2, 3]];
+const [HEIGHT, LANE, MOST_LANES] = [135, 17, 5];
+/** With more alarms in view than this, their lines would hide the trend. */
+const MOST_LINES = 20;
+const TIME_STEPS = Object.entries({ 1: [1, 2, 5, 10, 30], 60: [1, 2, 5, 10, 30], 3600: [1, 2, 6, 12], 86400: [1, 2, 7, 14, 30, 60, 90, 180, 365, 1825, 36500] })
+  .flatMap(([unit, counts]) => counts.map((count) => count * unit));
+const PENS = [["solid", []], ["dashed", [7, 4]], ["dotted", [2, 3]], ["solid", []]];
 
 const colour = (name) => () => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 
@@ -20,29 +24,36 @@ export function episodesOf(events) {
   return episodes;
 }
 
-/** A line at each raise, and a strip along the top for as long as the alarm was active. */
+const lanesOf = (episodes) => [...new Set(episodes.map((episode) => episode.alarm))];
+const headroom = (episodes) => 8 + LANE * Math.min(MOST_LANES, lanesOf(episodes).length);
+
+/** Above the plot, a named strip for as long as each alarm was active; and a line down from each raise. */
 function drawEpisodes(plot, episodes) {
   const { ctx, bbox } = plot;
   const pixel = devicePixelRatio;
-  const right = bbox.left + bbox.width;
-  const lanes = [...new Set(episodes.map((episode) => episode.alarm))];
+  const [lanes, right] = [lanesOf(episodes), bbox.left + bbox.width];
+  const place = (time) => plot.valToPos(Math.min(time, 1e12), "x", true);
+  const visible = episodes.filter(({ from, to }) => place(to) >= bbox.left && place(from) <= right).map((episode) => {
+    const lane = lanes.indexOf(episode.alarm) % MOST_LANES;
+    return { ...episode, lane, x: Math.max(place(episode.from), bbox.left), y: (LANE * (lane + 1) - 2) * pixel };
+  });
   const labelled = [];
   ctx.save();
-  Object.assign(ctx, { font: `600 ${11 * pixel}px system-ui, sans-serif`, textAlign: "left", textBaseline: "top" });
-  for (const { alarm, priority, from, to } of episodes) {
-    const [start, end] = [from, to].map((time) => plot.valToPos(Math.min(time, 1e12), "x", true));
-    if (end < bbox.left || start > right) continue;
-    const [x, lane] = [Math.max(start, bbox.left), lanes.indexOf(alarm) % 4];
-    const y = bbox.top + lane * 17 * pixel;
+  Object.assign(ctx, { font: `600 ${11 * pixel}px system-ui, sans-serif`, textAlign: "left", textBaseline: "bottom" });
+  for (const { priority, to, x, y } of visible) {
     ctx.fillStyle = colour(priority)();
-    ctx.fillRect(x, y, Math.max(2 * pixel, Math.min(end, right) - x), 3 * pixel);
-    if (start >= bbox.left && episodes.length < 60) ctx.fillRect(x, y, pixel, bbox.top + bbox.height - y);
+    ctx.fillRect(x, y, Math.max(2 * pixel, Math.min(place(to), right) - x), 3 * pixel);
+    if (x > bbox.left && visible.length <= MOST_LINES) ctx.fillRect(x, y, pixel, bbox.top + bbox.height - y);
+  }
+  for (const { alarm, priority, lane, x, y } of visible) {
     const label = `${SHAPES[priority]} ${alarm}`;
     const width = ctx.measureText(label).width;
-    const left = x + width + 4 * pixel > right ? x - width - 4 * pixel : x + 4 * pixel;
+    const left = Math.min(x, right - width);
     if (left < (labelled[lane] ?? 0)) continue;
+    ctx.fillStyle = colour("panel")();
+    ctx.fillRect(left, y - 12 * pixel, width, 12 * pixel);
     ctx.fillStyle = colour("ink")();
-    ctx.fillText(label, left, y + 5 * pixel);
+    ctx.fillText(label, left, y);
     labelled[lane] = left + width + 8 * pixel;
   }
   ctx.restore();
@@ -65,13 +76,13 @@ function columnsOf({ series, gap }, trend) {
 
 function linesOf({ series, states, unit }) {
   return series.flatMap((name, at) => {
-    const style = { stroke: colour(`pen${at % 3}`), dash: DASHES[at % DASHES.length], points: { show: false } };
+    const style = { stroke: colour(`pen${at}`), dash: PENS[at][1], points: { show: false } };
     if (states) style.paths = uPlot.paths.stepped({ align: 1 });
     const label = series.length > 1 ? words(name.slice(name.indexOf(".") + 1).replace(/^p_/, "")) : name;
     const value = (_, v) => (v == null ? "–" : states ? states[v] : quantity(v, unit));
     const alone = (plot, index) => plot.data[index].flatMap((v, i, all) => (v != null && all[i - 1] == null && all[i + 1] == null ? [i] : []));
     const dots = { show: false, filter: alone, size: 5, fill: style.stroke };
-    return [{ ...style, label, value, width: 1.75, points: dots }, { ...style, class: "lower", label, width: 0 }];
+    return [{ ...style, label, value, width: 1.75, points: dots }, { ...style, class: "lower", label, width: series.length > 1 ? 0 : 0.75 }];
   });
 }
 
@@ -89,17 +100,17 @@ function optionsOf(chart) {
   const range = (_, low, high) => {
     if (states) return [-0.3, states.length - 0.7];
     if (share) return [0, Math.min(1.05, 1.15 * high) || 1];
-    const margin = (high - low) * 0.12 || Math.abs(high) * 0.05 || 1;
-    return low == null ? [0, 1] : [low >= 0 ? Math.max(0, low - margin) : low - margin, high + margin];
+    if (low == null) return [0, 1];
+    // At least a tenth of the value, so that a steady signal's noise does not look like an upset.
+    const margin = Math.max((high - low) * 0.1, Math.abs(high) * 0.05 - (high - low) / 2) || 1;
+    return [low >= 0 ? Math.max(0, low - margin) : low - margin, high + margin];
   };
   return {
-    width: 300,
     ...(display.zone && { tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC") }),
-    height: HEIGHT,
-    padding: [6, 12, 0, 0],
+    legend: { markers: { dash: (_, line) => PENS[Math.max(0, line - 1) >> 1][0] } },
     series: [{ label: "at", value: (_, time) => (time == null ? "–" : moment(time * 1000)) }, ...linesOf(chart)],
     bands: series.map((_, at) => ({ series: [2 * at + 1, 2 * at + 2], fill: colour("band") })),
-    axes: [{ ...axis, size: 26, space: 90, values: timeTicks }, { ...axis, size: 58, space: 26, ...levels }],
+    axes: [{ ...axis, size: 26, space: 75, incrs: TIME_STEPS, values: timeTicks }, { ...axis, size: 58, space: 26, ...levels }],
     scales: { y: { range } },
     cursor: { y: false, points: { show: false }, drag: { x: true, y: false, setScale: false } },
   };
@@ -125,8 +136,9 @@ function trendChart(chart, view, onZoom) {
     if (!frame.checkVisibility() || !frame.clientWidth) return;
     const columns = columnsOf(chart, view.trend);
     const hooks = { draw: [(drawn) => drawEpisodes(drawn, view.episodes)], setSelect: [select] };
-    plot ??= new uPlot({ ...optionsOf(chart), hooks }, columns, frame);
-    if (plot.width !== frame.clientWidth) plot.setSize({ width: frame.clientWidth, height: HEIGHT });
+    const size = { width: frame.clientWidth, height: HEIGHT + headroom(view.episodes) };
+    plot ??= new uPlot({ ...optionsOf(chart), ...size, hooks, padding: [() => headroom(view.episodes), 26, 0, 0] }, columns, frame);
+    if (plot.width !== size.width || plot.height !== size.height) plot.setSize(size);
     plot.setData(columns, false);
     plot.setScale("x", { ...(view.zoomed ?? view.whole) });
   }

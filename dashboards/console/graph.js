@@ -23,7 +23,7 @@ function drawnGraph({ indicator, states, svg: markup }) {
   function update(values) {
     for (const { box, level, full, state, caption } of boxes) {
       const share = values[`${indicator}.p_${state}`];
-      caption.textContent = states[state] === "ok" ? percent(share) : `${percent(share)} ${states[state]}`;
+      caption.textContent = states[state] === "ok" || share == null ? percent(share) : `${states[state]} · ${percent(share)}`;
       level.setAttribute("width", full * (share ?? 0));
       box.classList.toggle("likeliest", state === values[`${indicator}.state`]);
       box.classList.toggle("likely", share >= 0.2);

@@ -7,7 +7,7 @@ import { assetPage } from "./asset.js";
 import { h, show } from "./dom.js";
 import { count, duration, moment } from "./format.js";
 import { historyPage } from "./history.js";
-import { PRIORITIES, alarmMark, assetLink, priorityMark } from "./marks.js";
+import { PRIORITIES, alarmMark, assetLink, headline, priorityMark } from "./marks.js";
 import { overviewPage } from "./overview.js";
 import { setUpSound, sound } from "./sound.js";
 import { systemPage } from "./system.js";
@@ -41,9 +41,10 @@ function showFrame() {
 }
 
 async function refreshBanner() {
-  const [alarm] = await get("alarms", { state: ["unacknowledged", "cleared_unacknowledged"], limit: 1 });
+  const first = async (state) => (await get("alarms", { state, limit: 1 }))[0];
+  const alarm = (await first("unacknowledged")) ?? (await first("cleared_unacknowledged"));
   if (!alarm) return show($("banner"), h("div", { class: "quiet" }, "No alarm is waiting for an operator."));
-  const text = `${alarm.message || alarm.alarm}${alarm.active ? "" : " (cleared)"}`;
+  const text = `${headline(alarm)}${alarm.active ? "" : " (cleared)"}`;
   const what = h("span", { class: "what" }, assetLink(alarm.asset), h("b", {}, ` ${text}`), h("small", {}, alarm.action));
   const since = h("span", { class: "age" }, duration(age(alarm.since)));
   show($("banner"), h("div", { "data-key": alarmKey(alarm) }, alarmMark(alarm), what, since, actionButtons(alarm)));

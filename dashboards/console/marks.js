@@ -1,12 +1,13 @@
 // The marks of the abnormal. Each has a shape and a word as well as a colour.
 
 import { h, svg } from "./dom.js";
-import { count, moment, number, percent, words } from "./format.js";
+import { count, moment, number, percent } from "./format.js";
 
 export const PRIORITIES = ["critical", "high", "medium", "low"];
 export const SHAPES = { critical: "◆", high: "▲", medium: "■", low: "●" };
 const STATUS_WORDS = { alarm: "Alarm", stale: "Stale", doubtful: "Doubtful", ok: "OK" };
 const STATUS_SHAPES = { alarm: "▲", stale: "⊘", doubtful: "?", ok: "" };
+const REASONS = new Map([["readings", "moved most by"], ["route", "likeliest route"], ["cut_sets", "leading cut sets"], ["rules", "rules that fired"]]);
 const SILENCED = ["shelved", "suppressed", "out_of_service"];
 
 export const isSilenced = (alarm) => SILENCED.includes(alarm.state);
@@ -53,18 +54,29 @@ function detail(value) {
   if (typeof value === "string" && /^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(value)) return moment(value);
   if (value == null || typeof value !== "object") return number(value);
   if (value.time && value.values) return `${moment(value.time).slice(11)} ${detail(value.values)} (+${percent(value.gain)})`;
-  if (!Array.isArray(value)) return Object.entries(value).map(([key, part]) => `${words(key)} ${detail(part)}`).join(", ");
+  if (!Array.isArray(value)) return Object.entries(value).map(([key, part]) => `${key} ${detail(part)}`).join(", ");
   return value.map(detail).join(", ") || "none";
+}
+
+function reason(name, value) {
+  const list = (lines) => h("ul", {}, lines.map((line) => h("li", {}, line)));
+  if (value == null || typeof value !== "object") return detail(value);
+  if (!Array.isArray(value)) return list(Object.entries(value).map(([text, part]) => `${text}: ${detail(part)}`));
+  if (name.endsWith(".route")) return value.join(" → ");
+  return value.some((part) => part && typeof part === "object") ? list(value.map(detail)) : detail(value);
 }
 
 /** An alarm's `why`: the values behind it, and whatever its blocks had to add. */
 export function whyList(why) {
-  const entries = Object.entries(why ?? {}).map(([name, value]) => {
-    const listed = Array.isArray(value) && value.some((part) => part && typeof part === "object");
-    const shown = listed ? h("ul", {}, value.map((part) => h("li", {}, detail(part)))) : detail(value);
-    return [h("dt", {}, name), h("dd", {}, name.endsWith("route") && Array.isArray(value) ? value.join(" → ") : shown)];
-  });
+  const entries = Object.entries(why ?? {}).map(([name, value]) =>
+    [h("dt", { title: name }, REASONS.get(name.split(".")[1]) ?? name), h("dd", {}, reason(name, value))]);
   return entries.length ? h("dl", { class: "why" }, entries) : null;
+}
+
+/** An alarm's message, with the signals that a built-in one is about. */
+export function headline({ alarm, message, why }) {
+  const signals = Array.isArray(why?.signals) && why.signals.length ? `: ${why.signals.map(detail).join(", ")}` : "";
+  return `${message || alarm}${signals}`;
 }
 
 export function pager(offset, size, total, go) {

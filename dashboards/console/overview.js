@@ -3,7 +3,7 @@
 import { age, get } from "./api.js";
 import { button, h, show, table } from "./dom.js";
 import { UNKNOWN, count, duration, number, words } from "./format.js";
-import { alarmMark, assetLink, isSilenced, labelChips, looksStale, pager, riskBar, statusMark, statusWord } from "./marks.js";
+import { alarmMark, assetLink, headline, isSilenced, labelChips, looksStale, pager, riskBar, statusMark, statusWord } from "./marks.js";
 
 const PAGE = 50;
 /** A label with more values than this is an identifier, and is better found by search. */
@@ -14,12 +14,13 @@ const filter = { q: "", status: null, labels: {}, offset: 0 };
 
 function alarmLine(alarm) {
   const aside = isSilenced(alarm) ? ` (${words(alarm.state)})` : alarm.active ? "" : " (cleared)";
-  return h("div", { class: alarm.active && !aside ? "" : "quiet" }, alarmMark(alarm), ` ${alarm.message || alarm.alarm}${aside}`);
+  return h("div", { class: alarm.active && !aside ? "" : "quiet" }, alarmMark(alarm), ` ${headline(alarm)}${aside}`);
 }
 
 function riskCell({ risk, status }) {
   if (!risk) return status === "ok" ? "–" : UNKNOWN;
-  return [riskBar(risk.value), h("b", {}, number(risk.value)), h("small", {}, risk.name)];
+  const caveat = risk.partial && h("small", {}, "other risks unknown");
+  return [riskBar(risk.value), h("b", {}, risk.partial && "≥ ", number(risk.value)), h("small", {}, risk.name), caveat];
 }
 
 function row(asset) {

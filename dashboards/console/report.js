@@ -32,7 +32,7 @@ function eventList({ events, event_count }) {
   const rows = events.map(({ time, event, priority, alarm, why }) =>
     tableRow(timeOf(time), event, priorityMark(priority, event === "raised" ? "answered" : "silenced"), alarm, whyList(why)));
   const title = events.length < event_count ? `The first ${count(events.length)} of ${count(event_count)} events; only these are marked` : plural(event_count, "event");
-  return h("details", { open: events.length <= 20 }, h("summary", {}, title), table("", ["Time (UTC)", "Event", "Priority", "Alarm", "Why"], rows, "None."));
+  return h("details", { open: events.length <= 50 }, h("summary", {}, title), table("", ["Time (UTC)", "Event", "Priority", "Alarm", "Why"], rows, "None."));
 }
 
 display.zone = "UTC";

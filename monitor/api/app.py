@@ -67,7 +67,7 @@ def create_app(service: Service, gate: Gate, streams: stream.Streams) -> FastAPI
         generate_unique_id_function=lambda route: route.name,
         exception_handlers={HazmonError: _refuse, RequestValidationError: _refuse_query},
     )
-    app.state.service, app.state.gate, app.state.streams, app.state.posts = service, gate, streams, 0
+    app.state.service, app.state.gate, app.state.streams, app.state.posting = service, gate, streams, 0
     for module in (status, assets, alarms, stream):
         app.include_router(module.router)
     app.add_middleware(_Doorway, gate)

@@ -11,16 +11,17 @@ from fastapi.responses import StreamingResponse
 from adapters.payloads.messages import MAX_POST_BYTES
 from models.arrays import Ints
 from models.errors import HazmonError, excerpt, suggest
+from models.model import Model
 from models.records import Status
 from monitor.api import shapes
 from monitor.api.access import SENDER, VIEWER
 from monitor.api.fleet import Choice, Fleet
 from monitor.api.wire import JsonResponse, Limit, Monitored, Offset, encode, read_body, read_object, takes
-from monitor.model_view import describe_model
-from monitor.service import NotFound, Unavailable
+from monitor.model_view import describe_model, zone_maps
+from monitor.service import NotFound, Service, Unavailable
 
-#: Bodies being read or stored at once, which bounds the memory that senders can take.
-MAX_POSTS = 64
+#: Bytes of bodies being read or stored at once. Even an empty one is counted as the least that it costs.
+POSTS_BUDGET, LEAST_POST = 128 * 2**20, 64 * 2**10
 MAX_REFUSALS_SHOWN = 100
 _ROWS_A_PIECE = 500
 _READING = {
@@ -37,6 +38,12 @@ _READING = {
 router = APIRouter(prefix="/api/v1", tags=["assets"])
 
 
+def _model(service: Service, name: str) -> Model:
+    if name not in service.models:
+        raise NotFound(f"There is no model {excerpt(name)}.{suggest(name, service.models)}")
+    return service.models[name]
+
+
 @router.post(
     "/readings",
     dependencies=[SENDER],
@@ -47,13 +54,14 @@ router = APIRouter(prefix="/api/v1", tags=["assets"])
 async def post_readings(request: Request, service: Monitored) -> Response:
     """Answers once the readings are stored. A bad one is refused, and the others go on."""
     state = request.app.state
-    if state.posts >= MAX_POSTS:
-        raise Unavailable(f"{MAX_POSTS} posts are already in progress. Send this one again shortly.")
-    state.posts += 1
+    cost = LEAST_POST + min(int(request.headers.get("content-length", MAX_POST_BYTES)), MAX_POST_BYTES)
+    if state.posting + cost > POSTS_BUDGET:
+        raise Unavailable("Too many posts are in progress. Send this one again shortly.")
+    state.posting += cost
     try:
         accepted, refusals, stored = await service.post(await read_body(request, MAX_POST_BYTES))
     finally:
-        state.posts -= 1
+        state.posting -= cost
     shown = refusals[:MAX_REFUSALS_SHOWN]
     receipt = {"accepted": accepted, "refused": len(refusals), "refusals": shown, "stored": stored}
     if refusals and not accepted:
@@ -86,7 +94,7 @@ def _pieces(fleet: Fleet, rows: Ints) -> Iterator[bytes]:
     """A JSON list in pieces, so that 100,000 assets are never all in memory as objects."""
     yield b"["
     for start in range(0, len(rows), _ROWS_A_PIECE):
-        yield b"," * (start > 0) + encode(list(fleet.describe(rows[start : start + _ROWS_A_PIECE])))[1:-1]
+        yield b"," * (start > 0) + encode(fleet.describe(rows[start : start + _ROWS_A_PIECE]))[1:-1]
     yield b"]"
 
 
@@ -139,7 +147,15 @@ async def get_trend(
     trend = await service.trend(asset)
     first = bisect.bisect_left(trend["time"], start)
     series = {name: {end: ends[end][first:] for end in ends} for name, ends in trend["series"].items()}
-    return JsonResponse({"asset": asset, "time": trend["time"][first:], "series": series})
+    return JsonResponse(trend | {"asset": asset, "time": trend["time"][first:], "series": series})
+
+
+@router.get("/assets/{asset:asset}/zones", dependencies=[VIEWER])
+async def get_zones(asset: str, service: Monitored) -> Response:
+    """For each risk-zone `indicator`, its map as `svg` at the asset's present values."""
+    found = await service.asset(asset)
+    model = _model(service, found["model"])
+    return JsonResponse(zone_maps(model, found["values"], found["parameters"]))
 
 
 @router.post("/assets/{asset:asset}/what-if", dependencies=[VIEWER], openapi_extra=takes({"type": "object"}))
@@ -158,8 +174,7 @@ async def what_if(asset: str, request: Request, service: Monitored) -> Response:
 async def get_asset(asset: str, service: Monitored) -> Response:
     """Also has the asset's `signals` and `parameters`. Percent-encode the name, its slashes too."""
     found = await service.asset(asset)
-    model = service.models.get(found["model"])
-    return JsonResponse(found | {"model_version": model and model.fingerprint})
+    return JsonResponse(found | {"model_version": _model(service, found["model"]).fingerprint})
 
 
 @router.get("/models", dependencies=[VIEWER])
@@ -173,6 +188,4 @@ async def list_models(service: Monitored) -> Response:
 @router.get("/models/{model:name}", dependencies=[VIEWER])
 async def get_model(model: str, service: Monitored) -> Response:
     """A model's signals, outputs and alarms, and its state graphs as SVG."""
-    if model not in service.models:
-        raise NotFound(f"There is no model {excerpt(model)}.{suggest(model, service.models)}")
-    return JsonResponse(await asyncio.to_thread(describe_model, service.models[model]))
+    return JsonResponse(await asyncio.to_thread(describe_model, _model(service, model)))

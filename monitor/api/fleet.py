@@ -13,6 +13,7 @@ from models.model import Model
 from models.records import PRIORITIES
 from models.times import NEVER, format_time
 from monitor.core.life_cycle import Alarm
+from monitor.engine.reasons import plain
 from monitor.model_view import risk_outputs
 from monitor.service import STATUSES, AssetTable, Json, Monitor
 
@@ -101,25 +102,34 @@ class Fleet:
                 found[key][value] += 1
         return {key: dict(sorted(values.items())) for key, values in sorted(found.items())}
 
-    def describe(self, rows: Ints) -> Iterator[Json]:
-        for row, number in zip(rows.tolist(), np.searchsorted(self._starts, rows, "right") - 1, strict=True):
-            table, at = self.tables[number], row - self._starts[number]
-            values = {name: _plain(float(c[at]), table.states.get(name)) for name, c in table.values.items()}
-            known = [name for name in self._risks[number] if values.get(name) is not None]
-            riskiest = max(known, key=lambda name: table.values[name][at], default=None)
+    def describe(self, rows: Ints) -> list[Json]:
+        tables = np.searchsorted(self._starts, rows, "right") - 1
+        described = {
+            number: self._describe(number, rows[tables == number] - self._starts[number])
+            for number in set(tables.tolist())
+        }
+        return [next(described[number]) for number in tables.tolist()]
+
+    def _describe(self, number: int, rows: Ints) -> Iterator[Json]:
+        table, risks = self.tables[number], self._risks[number]
+        columns = {**table.signals, **table.values}
+        lists = [plain(column[rows], tuple(table.states.get(name, ()))) for name, column in columns.items()]
+        facts = (rows, table.status[rows], table.time[rows], table.readings[rows])
+        for row, status, time, readings, *own in zip(*(fact.tolist() for fact in facts), *lists, strict=True):
+            values = dict(zip(columns, own, strict=True))
             yield {
-                "asset": self.names[row],
+                "asset": table.names[row],
                 "model": table.model,
-                "status": STATUSES[table.status[at]],
-                "time": None if table.time[at] == NEVER else format_time(int(table.time[at])),
-                "readings": int(table.readings[at]),
+                "status": STATUSES[status],
+                "time": None if time == NEVER else format_time(time),
+                "readings": readings,
                 "values": values,
-                "labels": dict(self.labels(self.names[row])),
-                "risk": riskiest and {"name": riskiest, "value": values[riskiest]},
+                "labels": dict(self.labels(table.names[row])),
+                "risk": _risk(values, risks),
             }
 
     def with_alarms(self, rows: Ints) -> list[Json]:
-        assets = list(self.describe(rows))
+        assets = self.describe(rows)
         wanted = {asset["asset"] for asset in assets}
         shown = sorted((a for a in self.alarms if a.asset in wanted), key=lambda a: (a.asset, alarm_order(a)))
         alarms = {
@@ -135,7 +145,9 @@ def _largest(table: AssetTable, outputs: Sequence[str]) -> Floats:
     return risk
 
 
-def _plain(value: float, states: Sequence[str] | None) -> float | str | None:
-    if not math.isfinite(value):
+def _risk(values: Json, outputs: Sequence[str]) -> Json | None:
+    known = [name for name in outputs if values.get(name) is not None]
+    if not known:
         return None
-    return states[int(value)] if states else value
+    name = max(known, key=values.__getitem__)
+    return {"name": name, "value": values[name], "partial": len(known) < len(outputs)}

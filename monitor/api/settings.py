@@ -42,6 +42,14 @@ class TokenSpec(Spec):
     #: Who the history says acted.
     name: str = Field("", max_length=200)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _quotes_no_key(cls, entry: object) -> object:
+        """An unknown key may be a token in the wrong place."""
+        if isinstance(entry, dict) and entry.keys() - {"name", "token", "role", "roles"}:
+            raise SpecError("a token's keys are name, token and role.")
+        return entry
+
     @field_validator("token", mode="before")
     @classmethod
     def _fits_a_header(cls, token: object) -> object:

@@ -23,7 +23,9 @@ class Asset(_Shape):
     status: Status
     time: datetime | None = Field(description="Of the newest reading.")
     readings: int = Field(description="How many were applied, across restarts.")
-    values: dict[str, float | str | None] = Field(description="Every output. Unknown and infinite are null.")
+    values: dict[str, float | str | None] = Field(
+        description="Every signal and output. Unknown and infinite are null."
+    )
     labels: dict[str, str]
 
 

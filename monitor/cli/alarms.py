@@ -2,6 +2,7 @@
 
 import contextlib
 import getpass
+import time
 from pathlib import Path
 from typing import Annotated, Any, get_args
 from urllib.parse import quote
@@ -9,7 +10,7 @@ from urllib.parse import quote
 import typer
 
 from models.errors import HazmonError, excerpt, suggest
-from models.times import format_duration
+from models.times import SECOND, format_duration, parse_time
 from monitor.api.client import Client
 from monitor.api.settings import DEFAULT_LISTEN
 from monitor.cli.common import JsonFlag, print_json
@@ -21,8 +22,8 @@ Json = dict[str, Any]
 JOBS = ("list", *get_args(Action), "history", "report")
 
 
-def _second(time: str) -> str:
-    return time[:19].replace("T", " ")
+def _second(instant: str) -> str:
+    return instant[:19].replace("T", " ")
 
 
 def _state(alarm: Json) -> str:
@@ -34,15 +35,17 @@ def _state(alarm: Json) -> str:
     return " ".join(filter(None, remarks))
 
 
+def _alarm_row(alarm: Json) -> tuple[str, ...]:
+    age = format_duration(max(0, round(time.time() - parse_time(alarm["since"]) / SECOND)))
+    words = ". ".join(filter(None, [alarm["message"].rstrip("."), alarm["action"]]))
+    return alarm["priority"], alarm["asset"], alarm["alarm"], _state(alarm), age, words
+
+
 def _alarms(alarms: list[Json]) -> Section:
-    rows = [
-        (a["priority"], a["asset"], a["alarm"], _state(a), _second(a["since"]), a["message"], a["action"])
-        for a in alarms
-    ]
-    header = ("Priority", "Asset", "Alarm", "State", "Since (UTC)", "Message", "What to do")
-    return Section(
-        "Alarms", [] if rows else ["There are none."], [Table(f"{len(rows)} not normal", header, rows)]
-    )
+    if not alarms:
+        return Section("No alarms")
+    header = ("Priority", "Asset", "Alarm", "State", "Age", "What, and what to do")
+    return Section("Alarms", tables=[Table("By priority and age", header, [*map(_alarm_row, alarms)])])
 
 
 def _history(events: list[Json]) -> Section:

@@ -57,8 +57,7 @@ class Digest:
         return points
 
     def trend(self, asset: int) -> dict[str, Any]:
-        """`spacing` is the width of its buckets in seconds."""
         points = self._thinned()
         own = points.take(points.asset == asset)
         spacing = 2 ** int(self._shift[asset]) / SECOND if len(own.time) else 0
-        return as_json(self._series, own) | {"spacing": spacing}
+        return as_json(self._series, own, spacing)

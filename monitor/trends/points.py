@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 #: Of a larger model, the signals and then the first outputs are kept.
 MAX_SERIES = 64
 
+NO_TREND: dict[str, Any] = {"spacing": 1, "time": [], "series": {}}
+
 Grid = NDArray[np.float32]
 
 
@@ -45,8 +47,20 @@ class Points(NamedTuple):
         starts = np.flatnonzero(np.r_[True, (asset[1:] != asset[:-1]) | (bucket[1:] != bucket[:-1])])
         if len(starts) < len(time):
             time = np.maximum.reduceat(time, starts)
-            low, high = np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+            low, high = _fold(np.fmin, low, starts), _fold(np.fmax, high, starts)
         return Points(asset[starts], time, low, high), bucket[starts]
+
+
+def _fold(pick: np.ufunc, grid: Grid, starts: Ints) -> Grid:
+    lengths = np.diff(starts, append=len(grid))
+    if lengths.max() > 64:
+        return pick.reduceat(grid, starts)
+    # A fleet makes many short runs, and on those reduceat is several times slower than this.
+    folded = grid[starts]
+    for step in range(1, lengths.max()):
+        longer = np.flatnonzero(lengths > step)
+        folded[longer] = pick(folded[longer], grid[starts[longer] + step])
+    return folded
 
 
 def series_of(model: Model) -> tuple[str, ...]:
@@ -73,12 +87,16 @@ def _rounded(grid: Grid) -> list[list[float | None]]:
     return columns
 
 
-def as_json(series: Sequence[str], points: Points) -> dict[str, Any]:
-    """One asset's trend. Where its clock was set back, the points that now lie in its future are left out."""
+def as_json(series: Sequence[str], points: Points, spacing: float) -> dict[str, Any]:
+    """One asset's trend, whose points stand for `spacing` seconds each.
+
+    Where its clock was set back, the points that now lie in its future are left out.
+    """
     earliest_later = np.minimum.accumulate(points.time[::-1])[::-1]
     _, time, low, high = points.take(np.r_[points.time[:-1] < earliest_later[1:], True][: len(points.time)])
     columns = zip(series, _rounded(low), _rounded(high), strict=True)
     return {
+        "spacing": spacing,
         "time": (time / SECOND).tolist(),
         "series": {name: {"low": lows, "high": highs} for name, lows, highs in columns},
     }

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 
 from adapters.trend_store import DamagedTrends, TrendStore, TrendStoreError
-from monitor.trends.points import points_of, series_of
+from monitor.trends.points import NO_TREND, points_of, series_of
 from monitor.trends.tracks import Tracks
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ class Trends:
             return self._tracks.read(asset)
         except TrendStoreError as error:
             self._complain(error)
-            return {"time": [], "series": {}}
+            return NO_TREND
 
     def _complain(self, error: Exception) -> None:
         if isinstance(error, DamagedTrends):

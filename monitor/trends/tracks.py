@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from adapters.trend_store import TrendStore
 from models.arrays import Ints
 from models.times import NEVER, SECOND
-from monitor.trends.points import Points, as_json
+from monitor.trends.points import NO_TREND, Points, as_json
 
 #: Two chunks fit one page of the store.
 CHUNK_BYTES = 1900
@@ -63,7 +63,7 @@ class _Track:
         self.chunk = 0
 
     def unfinished(self) -> bytes:
-        return self.closed + self.layout.open[self.slot].tobytes()
+        return self.closed + self.layout.open[self.slot : self.slot + 1].tobytes()
 
     def release(self) -> None:
         self.layout.bucket[self.slot] = NEVER
@@ -85,7 +85,7 @@ class Tracks:
         layout = self._layouts.get(series) or self._layouts.setdefault(series, _Layout(series))
         slots = np.array([self._track(name, layout).slot for name in names], np.int64)
         self._unsaved.update(dict.fromkeys(names))
-        period = math.ceil(len(self._tracks) / POINTS_A_SECOND)
+        period = self._period()
         # A large fleet's buckets follow our clock, so that no backlog can multiply the work.
         bucket = points.time // SECOND if period == 1 else np.full(len(points.time), int(clock // period))
 
@@ -101,6 +101,10 @@ class Tracks:
         first = np.maximum(np.r_[0, last[:-1] + 1], last - POINTS_AN_ASSET)
         for asset in np.flatnonzero(first < last).tolist():
             self._close(names[asset], records[first[asset] : last[asset]].tobytes())
+
+    def _period(self) -> int:
+        """Seconds that a point stands for."""
+        return max(1, math.ceil(len(self._tracks) / POINTS_A_SECOND))
 
     def _track(self, name: str, layout: _Layout) -> _Track:
         track = self._tracks.get(name)
@@ -151,11 +155,11 @@ class Tracks:
         if track:
             chunks.append((track.layout.series, track.unfinished()))
         if not chunks:
-            return {"time": [], "series": {}}
+            return NO_TREND
         series = chunks[-1][0]
         runs = itertools.groupby(chunks, key=lambda chunk: chunk[0])
         parts = [_unpack(old, b"".join(data for _, data in run), series) for old, run in runs]
-        return as_json(series, Points.join(parts))
+        return as_json(series, Points.join(parts), self._period())
 
 
 def _unpack(stored: tuple[str, ...], data: bytes, wanted: tuple[str, ...]) -> Points:
