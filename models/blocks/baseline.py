@@ -135,7 +135,7 @@ class _Baseline(StatefulBlock):
             learned, means = np.ones(frame.size, np.bool_), self._mean(frame.slots)[frame.segment]
         else:
             learned, means = self._learn(frame, x)
-        outputs = {"distance": self._distance(frame, x, learned), "learning": 1.0 - learned}
+        outputs = {"distance": self._distance(frame, x, learned), "learning": (~learned).astype(np.float64)}
         return outputs | {name: means[:, i] for name, i in self._spec.means.items()}
 
     def _learn(self, frame: Frame, x: Floats) -> tuple[Bools, Floats]:

@@ -87,7 +87,7 @@ class Coordinates:
     def named(self, point: Floats) -> dict[str, float]:
         return dict(zip((number.symbol for number in self.numbers), self.values(point).tolist(), strict=True))
 
-    def shifted(self, point: Floats, axis: int, by: float) -> Floats:
+    def shifted(self, point: Floats, axis: int | list[int], by: float) -> Floats:
         moved = point.copy()
         moved[axis] += by
         return moved

@@ -1,5 +1,6 @@
 """A whole fit: what can be fitted from this history, the climb, and the verdict on each number."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -50,8 +51,10 @@ class Fit:
     @property
     def edits(self) -> dict[KeyPath, str]:
         """What to write in the model file."""
-        moved = (one for one in self.estimates if one.value != one.number.start)
-        return {path: one.number.written(one.value) for one in moved for path in one.number.paths}
+        moved = (
+            one for one in self.estimates if not math.isclose(one.value, one.number.start, rel_tol=1e-14)
+        )
+        return {path: one.text for one in moved for path in one.number.paths}
 
 
 def fit(model: Model, block: str, numbers: list[Number], history: History, settings: Settings) -> Fit:
@@ -164,7 +167,8 @@ def _best_summit(surface: Surface, likelihood: Likelihood, spec: MarkovSpec, mos
     summit = _summit_from(surface, start, most_steps)
     reached = surface.expect(summit.point)
     sending = np.array([not state.silent for state in spec.states.values()])
-    if reached and likelihood.entries and summit.converged and reached.rows_in[sending].min() < _FEW_ROWS:
+    is_doubtful = not summit.converged or (reached and reached.rows_in[sending].min() < _FEW_ROWS)
+    if is_doubtful and likelihood.entries and summit.steps < most_steps:
         guess = _guessed_start(surface, likelihood, most_steps)
         if surface.expect(guess):
             second = _summit_from(surface, guess, most_steps)

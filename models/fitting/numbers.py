@@ -43,9 +43,6 @@ class Number:
     def hold(self, reason: str) -> None:
         self.held = self.held or reason
 
-    def written(self, value: float) -> str:
-        return f"{value:.7g}{self.rest}"
-
     def answers_to(self, pattern: str, block: str) -> bool:
         """By its name or that of a place where it is used, in whole or by their first parts, with wildcards."""
         wanted = _SEPARATOR.split(pattern.strip())

@@ -15,8 +15,8 @@ from models.fitting.terms import Parameters
 _STRIDE = 2.5
 #: The steps of the first round, whose scales come from a guess, and of later ones.
 _FIRST_ROUND, _ROUND = 10, 40
-#: In units of the scale: the step of a difference quotient, and a slope that counts as level.
-_NUDGE, _LEVEL = 1e-4, 3e-4
+#: In units of the scale: the step of a difference quotient, and a slope to aim for, and one that is no summit.
+_NUDGE, _LEVEL, _STEEP = 1e-4, 3e-4, 0.1
 #: A rise in log likelihood that is no reason to go on.
 NEGLIGIBLE = 1e-4
 
@@ -61,11 +61,16 @@ class Surface:
 
     def scale(self, here: Expectation, point: Floats, guess: Floats) -> Floats:
         """Each coordinate's standard error if the states were known; for a logarithm at most 1."""
-        steps = 0.01 * guess
-        bend = [-self._gain(here, point, i, h) - self._gain(here, point, i, -h) for i, h in enumerate(steps)]
-        scale = np.where(np.abs(bend) > 1e-12, steps / np.sqrt(np.abs(bend)), np.inf)
-        scale = np.where(self.coordinates.is_log, np.minimum(scale, 1.0), scale)
-        return np.where(np.isfinite(scale) & (scale > 0), scale, guess)
+        return np.array([self._scale(here, point, axis, one) for axis, one in enumerate(guess.tolist())])
+
+    def _scale(self, here: Expectation, point: Floats, axis: int, guess: float) -> float:
+        is_log = self.coordinates.is_log[axis]
+        # A number with a sign has no natural size, so its step grows until the bend stands out of the rounding.
+        for step in guess * (np.array([0.01]) if is_log else np.logspace(-2, 16, 7)):
+            bend = abs(self._gain(here, point, axis, step) + self._gain(here, point, axis, -step))
+            if max(1e-9, 1e-13 * abs(here.log_likelihood)) < bend < np.inf:
+                return float(np.clip(step / bend**0.5, *((1e-5, 1.0) if is_log else (0.0, np.inf))))
+        return 1.0 if is_log else guess
 
 
 def _or_lowest(value: float) -> float:
@@ -90,10 +95,17 @@ def climb(surface: Surface, point: Floats, most_steps: int) -> Summit:
         scale = surface.scale(here, point, scale)
         stalled, reached = here.log_likelihood - reached < NEGLIGIBLE, here.log_likelihood
         if stalled or steps >= most_steps:
-            return Summit(point, scale, reached, steps, stalled)
+            return Summit(point, scale, reached, steps, stalled and _is_level(surface, here, point, scale))
         allowed = min(_ROUND if steps else _FIRST_ROUND, most_steps - steps)
         point, taken = _round(surface, here, point, scale, allowed)
         steps += max(taken, 1)
+
+
+def _is_level(surface: Surface, here: Expectation, point: Floats, scale: Floats) -> bool:
+    """A climb can also stall on a slope, as against a wall of invalid models."""
+    axes, slope = surface.coordinates, surface.slope(here, point, scale)
+    room = np.where(slope > 0, axes.high - point, point - axes.low) / scale
+    return bool((np.minimum(np.abs(slope), room) < _STEEP).all())
 
 
 def _round(

@@ -26,18 +26,28 @@ class Estimate(NamedTuple):
     low: float = np.nan
     high: float = np.nan
 
+    @property
+    def text(self) -> str:
+        """For the model file: seven digits, and more where the interval is narrower than they can show."""
+        sharpness = abs(self.value) / (self.high - self.low) if self.high > self.low else 0.0
+        digits = min(17, 4 + int(np.log10(max(sharpness, 100))) + 1)
+        return f"{self.value:.{digits}g}{self.number.rest}"
 
-def probe(surface: Surface, summit: Summit, axis: int, by: float) -> tuple[Floats, float]:
-    """A point along one axis, within its limits, and how much higher it is than the summit."""
+
+def _probe(surface: Surface, summit: Summit, axis: int | list[int], by: float) -> tuple[Floats, float]:
+    """A point along some axes, within their limits, and how much higher it is than the summit."""
     axes = surface.coordinates
     point = np.clip(axes.shifted(summit.point, axis, by), axes.low, axes.high)
     return point, surface.height(point) - summit.log_likelihood
 
 
 def higher_ground(surface: Surface, summit: Summit) -> Floats | None:
-    """A rate near 0 has no slope in logarithms, even where a far larger one is better. Look for that."""
-    weak = np.flatnonzero(surface.coordinates.is_log & (summit.scale >= 1)).tolist()
-    tried = [probe(surface, summit, axis, sign * by) for axis in weak for by in _PROBES for sign in (1, -1)]
+    """Looks beyond two plains: a rate near 0, and rates so fast that each reading forgets the one before."""
+    axes = surface.coordinates
+    weak = np.flatnonzero(axes.is_log & (summit.scale >= 1)).tolist()
+    tried = [_probe(surface, summit, axis, sign * by) for axis in weak for by in _PROBES for sign in (1, -1)]
+    moves = [axis for axis, i in enumerate(axes.moved) if axes.numbers[i].sites[0].targets]
+    tried += [_probe(surface, summit, moves, -by) for by in (5.0, 7.5, 10.0, 14.0) if moves]
     point, rise = max(tried, key=lambda found: found[1], default=(summit.point, 0.0))
     return point if rise > _NOTICED else None
 
@@ -70,7 +80,9 @@ def _limit_side(surface: Surface, summit: Summit, axis: int) -> int:
     at_ends = np.abs(summit.point[axis] - np.array([axes.low[axis], axes.high[axis]])) < 1e-6
     if summit.scale[axis] < 1 and not at_ends.any():
         return 0
-    down, up = (probe(surface, summit, axis, by)[1] > -_NOTICED for by in (-2 * _PROBES[-1], 2 * _PROBES[-1]))
+    down, up = (
+        _probe(surface, summit, axis, by)[1] > -_NOTICED for by in (-2 * _PROBES[-1], 2 * _PROBES[-1])
+    )
     return int(up) - int(down)
 
 
@@ -78,7 +90,7 @@ def _reach(surface: Surface, summit: Summit, axis: int, side: int, drop: float) 
     """The point towards `side` at which the likelihood has fallen by `drop`, the others being held."""
     near, far = 0.0, side * 2 * _PROBES[-1]
     for _ in range(14):
-        point, rise = probe(surface, summit, axis, middle := (near + far) / 2)
+        point, rise = _probe(surface, summit, axis, middle := (near + far) / 2)
         near, far = (middle, far) if rise > -drop else (near, middle)
     return point
 
@@ -94,7 +106,7 @@ def estimates(surface: Surface, summit: Summit, level: float | None) -> list[Est
     flat = strengths < _FLAT
 
     # Each number's own logarithm or log odds against the coordinates, which differ for shares of one whole.
-    moved = (axes.values(axes.shifted(summit.point, axis, 1e-3 * summit.scale[axis])) for axis in inner)
+    moved = (axes.values(axes.shifted(summit.point, i, 1e-3 * summit.scale[i])) for i in inner.tolist())
     slopes = np.array([_opened(axes.numbers, x) - _opened(axes.numbers, values) for x in moved]) / 1e-3
     along = slopes.reshape(len(inner), len(values)).T @ directions
     errors = np.sqrt((along[:, ~flat] ** 2 / strengths[~flat]).sum(axis=1))

@@ -19,7 +19,7 @@ class Truth(NamedTuple):
     bad: Bools
     scored: Bools
 
-    def take(self, rows: Bools | slice) -> "Truth":
+    def take(self, rows: Bools | Ints | slice) -> "Truth":
         return Truth(self.asset[rows], self.time[rows], self.bad[rows], self.scored[rows])
 
 

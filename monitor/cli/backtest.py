@@ -66,6 +66,7 @@ def command(
         bool,
         typer.Option("--refit", help="Fit the graph for each fold. Without --sweep that is the default."),
     ] = False,
+    hidden: Annotated[bool, typer.Option("--hidden", help="Fit for each fold without the truth.")] = False,
     fix: FixOption = None,
     indicator: IndicatorOption = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Draw it all as one page.")] = None,
@@ -86,6 +87,7 @@ def command(
         folds=folds,
         group=group,
         refit=refit,
+        hidden=hidden,
         indicator=indicator,
         fix=fix or [],
     )

@@ -39,6 +39,8 @@ class Plan:
     folds: int | None = None
     group: str | None = None
     refit: bool = False
+    #: Refit without the truth column.
+    hidden: bool = False
     indicator: str | None = None
     fix: list[str] = field(default_factory=list)
 
@@ -53,9 +55,9 @@ class Plan:
             if name is not None and name not in numbers:
                 cause = f"the model has no numeric signal or output {excerpt(name)}."
                 raise HazmonError(f"{flag}: {cause}{suggest(name, numbers)}")
-        if self.folds is None and (self.refit or self.group or self.fix or self.indicator):
+        if self.folds is None and (self.refit or self.hidden or self.group or self.fix or self.indicator):
             raise HazmonError(
-                "--refit, --group, --fix and --indicator are for cross-validation: add --folds."
+                "--refit, --hidden, --group, --fix and --indicator are for cross-validation: add --folds."
             )
         if self.horizon is not None and self.calibrate is None:
             raise HazmonError("--horizon is that of a forecast: name one with --calibrate.")
@@ -128,8 +130,8 @@ class Backtest:
     def _cross_validate(self, count: int, drafts: list[Draft], trials: list[Trial]) -> None:
         plan, logbook = self.plan, self.bench.logbook
         fold_of = folds_of(logbook, count, plan.group)
-        refits = plan.refit or not plan.sweep
-        fitters = [Refitter(one, logbook, self._bad, plan.indicator, plan.fix) for one in drafts if refits]
+        refits, bad = plan.refit or plan.hidden or not plan.sweep, None if plan.hidden else self._bad
+        fitters = [Refitter(one, logbook, bad, plan.indicator, plan.fix) for one in drafts if refits]
 
         def refitted(rows: Bools) -> list[Trial]:
             self._say(f"Fitting without fold {fold_of[~rows][0] + 1}")

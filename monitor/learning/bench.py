@@ -45,9 +45,7 @@ class Bench:
         kept, skipped = by_asset[is_kept], by_asset[~is_kept]
         #: The row of the logs behind each.
         self.source: Ints = kept[np.lexsort((logbook.time[kept], logbook.asset[kept]))]
-        self.truth = Truth(
-            *(x[self.source] for x in (logbook.asset, logbook.time, bad, logbook.label != NO_LABEL))
-        )
+        self.truth = Truth(logbook.asset, logbook.time, bad, logbook.label != NO_LABEL).take(self.source)
         if not self.truth.scored.any():
             raise HazmonError(f"No row is left to score: none has a truth after each asset's first {skip:,}.")
         self._rows = Segments(self.truth.asset)

@@ -10,7 +10,7 @@ from models.fitting.history import UNKNOWN, History
 from models.fitting.uncertainty import Estimate
 from models.model import Model
 from monitor.model_tests import run_case
-from monitor.report.parts import Section, Table
+from monitor.report.parts import Cell, Section, Table
 
 _REMARKS = {"fitted": "", "at_limit": "at a limit", "unidentified": "not identified"}
 
@@ -68,7 +68,7 @@ def as_json(fit: Fit, history: History, level: float) -> dict[str, Any]:
 
 
 def as_section(title: str, fit: Fit, facts: dict[str, Any]) -> Section:
-    rows = [
+    rows: list[list[Cell]] = [
         [
             one.number.name,
             one.number.start,

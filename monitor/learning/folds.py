@@ -48,10 +48,14 @@ def _groups(logbook: Logbook, pattern: str | None) -> list[str]:
 class Refitter:
     """Fits a draft's state graph to some of the rows, with their states if the truth column gives them."""
 
-    def __init__(self, draft: Draft, logbook: Logbook, bad: Bools, block: str | None, fix: list[str]) -> None:
+    def __init__(
+        self, draft: Draft, logbook: Logbook, bad: Bools | None, block: str | None, fix: list[str]
+    ) -> None:
+        """Without `bad` the truth is not used."""
         self._draft, self._block = draft, choose_block(draft.model, block, logbook.labels)
         self._numbers = draft.numbers(self._block, fix)
-        self._history = record(draft.model, self._block, logbook, self._states(logbook, bad))
+        states = np.full(len(logbook), UNKNOWN) if bad is None else self._states(logbook, bad)
+        self._history = record(draft.model, self._block, logbook, states)
         self.unconverged = 0
 
     def _states(self, logbook: Logbook, bad: Bools) -> Ints:
