@@ -1,5 +1,6 @@
 """Expressions that see a block's own names beside the model's, such as a tree's uncertain parameters."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 
 from models.errors import Key, KeyPath, SpecError
@@ -29,6 +30,8 @@ def check_number(scope: Scope, expression: Expression, *path: Key) -> None:
         try:
             if scope.compile(expression).states:
                 raise SpecError("must be a number, not a state.")
+            if not expression.names and math.isnan(scope.number(expression)):
+                raise SpecError("does not come to a number.")
         except SpecError as error:
             raise error.under(*path) from None
 

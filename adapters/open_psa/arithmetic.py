@@ -64,8 +64,8 @@ class Arithmetic:
         name, forms = _LAWS[element.tag]
         arguments = [self._plain(child, place) for child in element.holding(*map(len, forms))]
         given = dict(zip(next(form for form in forms if len(form) == len(arguments)), arguments, strict=True))
-        if start := given.pop("start", 0):
-            given["age"] = f"{given['age']} - {start}"
+        if shift := given.pop("start", 0):
+            given["age"] = f"{given['age']} - {shift}"
         if given.get("age") == HOURS:
             del given["age"]
         return {name: given}

@@ -97,6 +97,8 @@ class Fragility:
             raise HazmonError("A fragility curve needs loads for at least 2 different probabilities.")
         design = np.column_stack([np.ones(len(loads)), ndtri(probabilities)])
         weighted = design.T * (weights / EXPERT_VARIANCE)
+        if np.linalg.cond(weighted @ design) > 1e12:
+            raise HazmonError("Nearly all the weight is on one probability, so the curve has no slope.")
         covariance = np.linalg.inv(weighted @ design)
         theta, omega = covariance @ weighted @ np.log(loads)
         if omega <= 1e-12:

@@ -17,7 +17,7 @@ class Sample:
 
     def __post_init__(self) -> None:
         _need_two(self.n)
-        if not (math.isfinite(self.mean) and 0 <= self.sd < math.inf):
+        if not (math.isfinite(self.mean) and 0 <= self.sd < 1e120):
             raise HazmonError("A sample needs a finite mean, and a finite s.d. that is not negative.")
 
     @classmethod
@@ -52,12 +52,12 @@ class Comparison:
 
 def compare(first: Sample, second: Sample, confidence: float, *, welch: bool = False) -> Comparison:
     """First minus second, two-sided. Student pools the variances; Welch lets them differ."""
-    if not (first.sd or second.sd):
+    if max(first.sd, second.sd) < 1e-100:
         raise HazmonError("Neither cohort has any spread, so Student's t is undefined.")
     both = (first, second)
     if welch:
         variance = sum(each.sd**2 / each.n for each in both)
-        df = variance**2 / sum((each.sd**2 / each.n) ** 2 / (each.n - 1) for each in both)
+        df = 1 / sum((each.sd**2 / each.n / variance) ** 2 / (each.n - 1) for each in both)
     else:
         df = first.n + second.n - 2
         variance = sum((each.n - 1) * each.sd**2 for each in both) / df * (1 / first.n + 1 / second.n)

@@ -87,7 +87,7 @@ class _Study:
             return
         count, known = cut_sets.count(), np.nan_to_num(self.causes)
         combine = np.min if self.in_possibility else np.prod
-        listed = [
+        listed: list[dict[str, Any]] = [
             {
                 "events": [self.tree.causes[leaf] for leaf in leaves],
                 "probability": float(combine(self.causes[list(leaves)], initial=1.0)),
@@ -102,9 +102,9 @@ class _Study:
             self.data["upper_bound"] = cut_sets.upper_bound(known) if usable else np.nan
             self.summary.append(["Their sum (the rare-event estimate)", self.data["rare_event_sum"]])
             self.summary.append(["Their bound, 1 − Π(1 − P)", self.data["upper_bound"]])
-        rows: Any = [
+        rows = [
             [" and ".join(found["events"]) or "(nothing fails)", found["probability"]] for found in listed
-        ]  # type: ignore[arg-type]
+        ]
         self.tables.append(Table("Leading cut sets", ["Events", self.spec.measure.capitalize()], rows))
         if not self.tree.structure.coherent():
             self.notes.append("The tree has negations. Its cut sets name only the events that must occur.")

@@ -100,6 +100,7 @@ def _build(formula: Formula, modules: set[int], order: Order, capacity: int) -> 
     functions = dict(zip(variables, map(manager.var, manager.add_vars(len(variables))), strict=True))
     last_user = {node: gate for gate in gates for node in formula.nodes[gate].inputs}
     roots: dict[int, BDDFunction] = {}
+    sweep_at = capacity // 2
     for gate in gates:
         node = formula.nodes[gate]
         function = _apply(manager, node, [functions[number] for number in node.inputs])
@@ -107,6 +108,10 @@ def _build(formula: Formula, modules: set[int], order: Order, capacity: int) -> 
         for number in node.inputs:
             if last_user[number] == gate:
                 functions.pop(number, None)
+        # The library sweeps only when nearly full, by when one large gate can use up the rest.
+        if manager.approx_num_inner_nodes() > sweep_at:
+            manager.gc()
+            sweep_at = (manager.num_inner_nodes() + capacity) // 2
     tests = [roots.get(variable, variable) for variable in variables]
     return _extract(formula.leaves, functions[formula.top], tests, manager.false(), manager.true())
 

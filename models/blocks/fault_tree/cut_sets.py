@@ -84,7 +84,9 @@ class CutSets:
                     continue
                 test, slots, highs, lows = diagram.layers[np.searchsorted(starts, slot, "right") - 1]
                 high, low = int(highs[slot - slots.start]), int(lows[slot - slots.start])
-                branches = [(join(best[test], best[high]), (test, (high, pending)))]
+                branches: list[tuple[float, Chain]] = [
+                    (join(best[test], best[high]), (test, (high, pending)))
+                ]
                 if low != FALSE:
                     branches.insert(int(best[low] < branches[0][0]), (best[low], (low, pending)))
                     worth, other = branches[1]

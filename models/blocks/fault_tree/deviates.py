@@ -9,7 +9,7 @@ import numpy as np
 from models.arrays import Floats
 
 #: For each distribution, the sets of keys that it may be written with.
-SPELLINGS = {
+SPELLINGS: dict[str, list[tuple[str, ...]]] = {
     "lognormal": [
         ("mean", "error_factor"),
         ("mean", "error_factor", "level"),

@@ -58,8 +58,15 @@ def tested(age: Floats, given: Mapping[str, Floats]) -> Floats:
 def _tested_and_repaired(given: Mapping[str, Floats]) -> Floats:
     """A chain over working, failed unseen and in repair, taken through each test and each wait."""
     defaults = {"test_duration": 0, "test_failure": 0, "restart_failure": 0, "coverage": 1}
-    merged = {**defaults, "available_in_test": 1, "rate_in_test": given["rate"], **given}
-    part = dict(zip(merged, np.broadcast_arrays(*map(np.atleast_1d, merged.values())), strict=True))
+    merged: dict[str, Floats | float] = {
+        **defaults,
+        "available_in_test": 1,
+        "rate_in_test": given["rate"],
+        **given,
+    }
+    part = dict(
+        zip(merged, np.broadcast_arrays(*(np.atleast_1d(value) for value in merged.values())), strict=True)
+    )
     length, since = (
         np.where(part["test_duration"] <= part["every"], part["test_duration"], np.nan),
         part["since"],

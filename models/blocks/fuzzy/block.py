@@ -1,6 +1,6 @@
 """Fuzzy rules, live."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from models.arrays import Bools, Floats
 from models.blocks.base import Block, Outputs, StatefulBlock
 from models.blocks.fuzzy.system import Inference, System
+from models.expressions import Expression
 from models.frame import Frame
 from models.state import Cell
 
@@ -47,9 +48,11 @@ class Fuzzy(Block):
 class RememberingFuzzy(Fuzzy, StatefulBlock):
     """With outputs that keep their last value while no rule fires."""
 
-    def __init__(self, system: System, previous: Mapping[str, Cell[np.float64]]) -> None:
+    def __init__(
+        self, system: System, previous: Mapping[str, Cell[np.float64]], reads: Sequence[Expression]
+    ) -> None:
         super().__init__(system)
-        self._previous = previous
+        self._previous, self._reads = previous, reads
 
     def _infer(self, frame: Frame, *, remember: bool = True) -> Inference:
         def recall(name: str, values: Floats, silent: Bools) -> Floats:
@@ -61,8 +64,15 @@ class RememberingFuzzy(Fuzzy, StatefulBlock):
         return self._system.infer(frame.columns, frame.size, recall)
 
     def known(self, frame: Frame) -> Bools:
-        sources = self._system.sources.values()
-        return ~np.logical_or.reduce([np.isnan(frame.column(source)) for source in sources])
+        known = ~np.isnan([frame.column(expression) for expression in self._reads]).any(axis=0)
+        if not known.all():
+            # The inputs that are known may settle every output by themselves.
+            known |= np.concatenate([self._settled(run) for run in self._runs(frame)])
+        return np.asarray(known)
+
+    def _settled(self, frame: Frame) -> Bools:
+        found = self._system.infer(frame.columns, frame.size, lambda _, x, silent: np.where(silent, 0.0, x))
+        return np.asarray(~np.isnan([found.values[name] for name in self._system.outputs]).any(axis=0))
 
     def suppose(self, frame: Frame) -> Outputs:
         values = self._infer(frame, remember=False).values

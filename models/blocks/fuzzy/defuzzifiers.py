@@ -24,11 +24,12 @@ def bisector(x: Floats, y: Floats) -> Floats:
 
 
 def _peaks(y: Floats) -> Bools:
-    return np.asarray(y > y.max(axis=1, keepdims=True) - TOLERANCE)
+    return np.asarray(y > np.maximum(y.max(axis=1, keepdims=True) - TOLERANCE, 0.0))
 
 
 def smallest_of_maximum(x: Floats, y: Floats) -> Floats:
-    return np.asarray(x[_peaks(y).argmax(axis=1)])
+    peaks = _peaks(y)
+    return np.where(peaks.any(axis=1), x[peaks.argmax(axis=1)], np.nan)
 
 
 def largest_of_maximum(x: Floats, y: Floats) -> Floats:

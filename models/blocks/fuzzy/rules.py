@@ -71,7 +71,7 @@ class _Parser:
         return Rule(self.text, condition, tuple(conclusions), weight)
 
     def joined(self, word: str, depth: int) -> Condition:
-        parts = []
+        parts: list[Condition] = []
         while not parts or self.accept(word):
             parts.append(self.joined("and", depth) if word == "or" else self.operand(depth))
         return Connective(word, tuple(parts)) if parts[1:] else parts[0]

@@ -48,7 +48,7 @@ def gaussian_product(x: Floats, left: Value, left_sd: Value, right: Value, right
 
 
 def bell(x: Floats, center: Value, width: Value, slope: Value) -> Floats:
-    return 1 / (1 + np.abs((x - center) / width) ** (2 * slope))
+    return np.reciprocal(1 + np.abs((x - center) / width) ** (2 * slope))
 
 
 def cosine(x: Floats, center: Value, width: Value) -> Floats:
@@ -56,7 +56,7 @@ def cosine(x: Floats, center: Value, width: Value) -> Floats:
 
 
 def spike(x: Floats, center: Value, width: Value) -> Floats:
-    return np.exp(-np.abs(10 * (x - center) / width))
+    return np.asarray(np.exp(-np.abs(10 * (x - center) / width)))
 
 
 def sigmoid(x: Floats, inflection: Value, slope: Value) -> Floats:
@@ -85,11 +85,12 @@ def pi_shape(x: Floats, a: Value, b: Value, c: Value, d: Value) -> Floats:
 
 
 def concave(x: Floats, inflection: Value, end: Value) -> Floats:
-    return 1 / (1 + np.maximum((end - x) / np.subtract(end, inflection), 0.0))
+    return np.reciprocal(1 + np.maximum((end - x) / (end - inflection), 0.0))
 
 
 def arc(x: Floats, start: Value, end: Value) -> Floats:
-    return np.sqrt(1 - np.square(1 - ramp(x, start, end)))
+    share = ramp(x, start, end)
+    return np.sqrt(share * (2 - share))
 
 
 def semi_ellipse(x: Floats, start: Value, end: Value) -> Floats:

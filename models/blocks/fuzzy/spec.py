@@ -160,11 +160,11 @@ class FuzzySpec(Operators, BlockSpec):
 
     def build(self, scope: Scope, state: State, key: str) -> Block:
         locked = [name for name, output in self.results.items() if output.lock_previous]
-        if locked:
-            return RememberingFuzzy(
-                self.system(scope), {name: state.floats(f"{key}/{name}") for name in locked}
-            )
-        return Fuzzy(self.system(scope))
+        if not locked:
+            return Fuzzy(self.system(scope))
+        reads = [*self._sources().values(), *(given for _, given in self.expressions() if given.names)]
+        previous = {name: state.floats(f"{key}/{name}") for name in locked}
+        return RememberingFuzzy(self.system(scope), previous, list(dict.fromkeys(reads)))
 
 
 def _bound(name: object, given: Any, scope: Scope) -> Any:

@@ -50,7 +50,7 @@ class System:
         self.scope, self.local_scope = scope, widened(scope, [ARGUMENT, *inputs, *outputs])
         self.inputs, self.sources, self.outputs, self.groups = inputs, sources, outputs, groups
         self.rules = [rule for group in groups for rule in group.rules]
-        self.run_length = max(1, min(CACHED // 4, MOST_DEGREES // max(len(self.rules), 1)))
+        self.run_length = max(1, min(CACHED // 2, MOST_DEGREES // max(len(self.rules), 1)))
         #: Output terms that are the same on every row, sampled over their ranges.
         self.curves: dict[tuple[str, str], tuple[slice, Floats]] = {}
 
@@ -155,7 +155,7 @@ class Inference:
             else:
                 value = self._inverse(term, degree, output.range)
             weighted = degree * value
-            if np.isnan(weighted).any():
+            if np.isnan(weighted.sum()):
                 weighted[degree == 0] = 0
             total += weighted
         return total
@@ -218,10 +218,11 @@ def membership(system: System, term: Term, x: Floats, columns: Columns, values: 
     else:
         numbers = [_number(system.scope, parameter, columns) for parameter in term.parameters]
         if term.kind == "linear":
-            result = np.zeros_like(x) + (numbers[-1] if len(numbers) > len(system.inputs) else 0.0)
-            for name, coefficient in zip(system.inputs, numbers, strict=False):
-                if np.any(coefficient):
-                    result = result + np.where(coefficient == 0, 0.0, coefficient * values[name])
+            result = np.asarray(numbers[-1] if len(numbers) > len(system.inputs) else 0.0)
+            for name, coefficient, written in zip(system.inputs, numbers, term.parameters, strict=False):
+                # An input that is left out must not make the result unknown.
+                if written.number != 0:
+                    result = result + coefficient * values[name]
         else:
             result = SHAPES[term.kind].membership(x, *numbers)
             for number in numbers:

@@ -4,7 +4,6 @@ import math
 from html.parser import HTMLParser
 
 import pytest
-from pytest import approx  # noqa: PT013
 
 from tests.models.graphs.files import DUPLEX, ON_OFF, answer, go, model_file
 from tests.support import hazmon
@@ -13,7 +12,9 @@ from tests.support import hazmon
 def printed(text):
     """A published figure, good to the digits shown."""
     digits, _, exponent = text.partition("e")
-    return approx(float(text), abs=0.5001 * 10 ** (int(exponent or 0) - len(digits.partition(".")[2])), rel=0)
+    return pytest.approx(
+        float(text), abs=0.5001 * 10 ** (int(exponent or 0) - len(digits.partition(".")[2])), rel=0
+    )
 
 
 def studied(*arguments):
@@ -23,7 +24,7 @@ def studied(*arguments):
 def test_the_duplex_gives_its_published_figures():
     found = answer("analyze", "duplex", "--at", "1000h")["indicators"]
     plain, erlang = found["pair"], found["pair_erlang"]
-    assert [plain[key] for key in ("mttf", "mttf_variance", "mtbf", "mdt")] == approx(
+    assert [plain[key] for key in ("mttf", "mttf_variance", "mtbf", "mdt")] == pytest.approx(
         [51500, 2.65125e9, 51000, 10]
     )
     assert plain["availability"] == plain["safety"] == printed("0.99980396")
@@ -31,17 +32,19 @@ def test_the_duplex_gives_its_published_figures():
     assert [erlang["mttf"], erlang["mtbf"], erlang["mdt"]] == [
         printed("26375.6219"),
         printed("25875.6219"),
-        approx(20),
+        pytest.approx(20),
     ]
     assert erlang["availability"] == printed("0.99922767")
     assert (plain["form"], erlang["form"], plain["notes"]) == ("continuous", "semi-markov", [])
     low, high = plain["at"]["1000h"]["bounds"]["erlang"]
-    assert low < 0.01904876 < high == approx(-math.expm1(-1000 / 51500))
-    assert plain["at"]["1000h"]["bounds"]["cantelli"] == approx([0, 2.65125e9 / (2.65125e9 + 50500**2)])
+    assert low < 0.01904876 < high == pytest.approx(-math.expm1(-1000 / 51500))
+    assert plain["at"]["1000h"]["bounds"]["cantelli"] == pytest.approx(
+        [0, 2.65125e9 / (2.65125e9 + 50500**2)]
+    )
     assert plain["sensitivity"][0] == {
         "from": "one_works",
         "to": "both_failed",
-        "elasticity": approx(-102 / 103),
+        "elasticity": pytest.approx(-102 / 103),
     }
 
 
@@ -51,22 +54,27 @@ def test_hidden_failures_give_their_published_availability_and_a_sweep_gives_the
     swept = [(p["value"], p["indicators"]["checked_unit"]["availability"]) for p in found["sweep"]["points"]]
     assert swept == [(0, printed("0.925926")), (0.3, printed("0.816993"))]
     missed = 0.3 * 0.01 / 0.0105 + 0.0005 / 0.0105
-    assert found["indicators"]["with_failing_checker"]["availability"] == approx(100 / (108 + 48 * missed))
+    assert found["indicators"]["with_failing_checker"]["availability"] == pytest.approx(
+        100 / (108 + 48 * missed)
+    )
 
 
 def test_the_cable_gives_its_published_routes_and_its_place_on_the_risk_matrix():
     found = answer("analyze", "cable_fire")["indicators"]["insulation"]
-    assert found["determinant"] == approx(0.0315)
+    assert found["determinant"] == pytest.approx(0.0315)
     to_overheating = [
         (r["states"][2], r["weight"], r["probability"]) for r in found["routes"] if "S4" in r["states"]
     ]
-    assert to_overheating == [("S2", approx(0.027), approx(0.6)), ("S3", approx(0.012), printed("0.114286"))]
+    assert to_overheating == [
+        ("S2", pytest.approx(0.027), pytest.approx(0.6)),
+        ("S3", pytest.approx(0.012), printed("0.114286")),
+    ]
     assert found["first_hazard"] == {"S4": printed("0.714286"), "S5": printed("0.285714")}
     steps = [printed(text) for text in ("11.2381", "7.90476", "3.33333", "1.42857")]
     assert list(found["time_to_hazard_by_state"].values()) == steps
-    assert found["routes_share"] == approx(1)
+    assert found["routes_share"] == pytest.approx(1)
     assert found["risk"]["S5"] == {
-        "per_hour": approx(0.285714 / 11.2381 / 24, rel=1e-5),
+        "per_hour": pytest.approx(0.285714 / 11.2381 / 24, rel=1e-5),
         "likelihood": "frequent",
         "severity": "catastrophic",
         "risk": "intolerable",
@@ -92,7 +100,7 @@ def test_the_four_crash_models_give_their_published_figures():
     crashes = {
         name: found["indicators"][name]["at"]["8760h"]["hazard_probability"] for name in approximations
     }
-    assert crashes == approx(approximations, rel=0.005)
+    assert crashes == pytest.approx(approximations, rel=0.005)
 
 
 def test_triple_redundancy_gives_its_exact_mean_lives():
@@ -108,10 +116,10 @@ def test_the_substations_ranking_agrees_with_sweeping_the_rate():
     (effect,) = (
         m["elasticity"] for m in graph["sensitivity"] if (m["from"], m["to"]) == ("short", "both_failed")
     )
-    assert effect == approx(math.log(high / low) / 0.002, rel=1e-5)
+    assert effect == pytest.approx(math.log(high / low) / 0.002, rel=1e-5)
     assert len(graph["stationary"]) == 12
     assert graph["mttf"] < graph["time_to_hazard"]
-    assert graph["efficiency"] == approx(graph["safety"], rel=1e-12)
+    assert graph["efficiency"] == pytest.approx(graph["safety"], rel=1e-12)
 
 
 def test_a_weibull_life_gives_its_published_reliability_rate_and_mean(tmp_path):
@@ -136,7 +144,7 @@ def test_embedded_and_kernel_forms_need_only_the_means_of_their_laws(tmp_path):
         go("none", "both", probability=1),
     ]
     found = studied(model_file(tmp_path, states, moves))
-    assert [found[key] for key in ("mttf", "mtbf", "mdt", "efficiency")] == approx(
+    assert [found[key] for key in ("mttf", "mtbf", "mdt", "efficiency")] == pytest.approx(
         [1120, 1120, 24, 1060 / 1144]
     )
 
@@ -149,14 +157,14 @@ def test_the_sil_band_is_of_hazards_an_hour_whatever_the_time_unit(tmp_path, rat
 
 def test_a_rate_back_into_the_same_state_restarts_its_clocks(tmp_path):
     moves = [go("up", "down", after={"constant": 2}), go("up", "up", rate=1)]
-    assert studied(model_file(tmp_path, ON_OFF, moves))["mttf"] == approx(math.expm1(2))
+    assert studied(model_file(tmp_path, ON_OFF, moves))["mttf"] == pytest.approx(math.expm1(2))
 
 
 def test_a_hazard_that_cannot_be_reached_gets_a_statement_and_nulls(tmp_path):
     path = model_file(tmp_path, DUPLEX, [go("both", "one", rate=1), go("one", "both", rate=3)])
     found = studied(path, "--at", "1y", "--report", tmp_path / "report.html")
     assert (found["time_to_hazard"], found["mtbf"], found["routes"], found["safety"]) == (None, None, [], 1)
-    assert found["stationary"] == approx({"both": 0.75, "one": 0.25, "none": 0})
+    assert found["stationary"] == pytest.approx({"both": 0.75, "one": 0.25, "none": 0})
     assert found["at"]["1y"]["hazard_probability"] == 0
     text = hazmon("analyze", path).stdout
     assert "cannot be reached" in text
@@ -170,7 +178,7 @@ def test_a_rate_that_follows_a_signal_needs_its_value(examples):
     assert "--set temp=VALUE" in unset["notes"][0]
     found = answer("analyze", examples / "pump.yaml", "--set", "temp=70", "--set", "wear_rate=0.02")
     from_worn = (1 + 0.05 * 50) / 0.04
-    assert found["indicators"]["health"]["time_to_hazard"] == approx(from_worn + 0.99 * 50)
+    assert found["indicators"]["health"]["time_to_hazard"] == pytest.approx(from_worn + 0.99 * 50)
     assert (found["values"]["temp_avg"], found["values"]["health.p_worn"]) == (70, None)
 
 
@@ -183,9 +191,9 @@ def test_a_model_of_ten_thousand_states_is_studied_though_it_cannot_run_live(tmp
     block = f"{{states: {{{states}}}, transitions: [{', '.join(moves)}]}}"
     (tmp_path / "big.yaml").write_text(f"version: 1\nname: big\nindicators:\n  g:\n    markov: {block}\n")
     found = answer("analyze", tmp_path / "big.yaml")
-    assert found["indicators"]["g"]["time_to_hazard"] == approx(size - 1, rel=1e-9)
-    assert found["values"]["g.time_to_hazard"] == approx(3600 * (size - 1), rel=1e-9)
-    assert found["indicators"]["g"]["safety"] == approx(0.5)
+    assert found["indicators"]["g"]["time_to_hazard"] == pytest.approx(size - 1, rel=1e-9)
+    assert found["values"]["g.time_to_hazard"] == pytest.approx(3600 * (size - 1), rel=1e-9)
+    assert found["indicators"]["g"]["safety"] == pytest.approx(0.5)
 
 
 class Page(HTMLParser):
@@ -253,4 +261,4 @@ def test_a_fault_tree_without_a_mission_takes_the_first_time(tmp_path):
         "gates": {"both": {"and": ["a", "b"]}},
     }
     path = model_file(tmp_path, {}, [], {"indicators": {"tree": {"fault_tree": tree}}})
-    assert answer("analyze", path, "--at", "1000h")["values"]["tree"] == approx(-math.expm1(-1) / 2)
+    assert answer("analyze", path, "--at", "1000h")["values"]["tree"] == pytest.approx(-math.expm1(-1) / 2)

@@ -210,6 +210,7 @@ def test_observed_loads_stand_for_a_density(run, tmp_path):
         ("binary", "x,outcome\n1,hurt\n2,well\n", "records.csv:2: .* --positive"),
         ("fragility", "probability,load\n10,5\n90,7\n", "records.csv:2: 'probability' must be between"),
         ("fragility", "probability,load\n0.1,7\n0.9,5\n", "do not rise"),
+        ("fragility", "w,p,load\n1e-20,0.1,5\n100,0.9,7\n", "all the weight is on one"),
         ("fragility --load normal:3", EXPERTS, "normal:mean=NUMBER,sd=NUMBER"),
     ],
 )
