@@ -24,6 +24,8 @@ MAX_STORE_BYTES = 4 * 2**30
 #: Above the daemon's own limit, so that it is the daemon that refuses and counts a large message.
 MAX_PAYLOAD_BYTES = 8 * 2**20
 
+#: Unacknowledged messages for each subscription. A client's subscriptions may have 65,535 between them.
+_WINDOW = 1024
 _KEEPER = "hazmon-keeper"
 _QUEUE = "$MQTT_msgs"
 
@@ -50,7 +52,7 @@ def _program() -> str:
 
 
 def _configuration(options: BrokerOptions, folder: Path, secret: str) -> dict[str, Any]:
-    mqtt: dict[str, Any] = {"host": options.host, "port": options.port, "max_ack_pending": 8192}
+    mqtt: dict[str, Any] = {"host": options.host, "port": options.port, "max_ack_pending": _WINDOW}
     if options.cert:
         mqtt["tls"] = {"cert_file": str(options.cert), "key_file": str(options.key)}
         if options.ca:
@@ -166,8 +168,8 @@ class EmbeddedBroker:
             log.warning("Messages that the embedded broker had in flight may come out of order: %r", error)
 
     def reconfigure(self, options: BrokerOptions) -> None:
-        """Change the users. Clients whose passwords still hold stay connected."""
-        if options == self._options:
+        """Change the users, and read the certificates again. Clients that are still valid stay connected."""
+        if options == self._options and not options.cert:
             return
         self._options = options
         self._write_configuration()

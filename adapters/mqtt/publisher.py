@@ -5,6 +5,7 @@ import contextlib
 import logging
 import socket
 from collections.abc import AsyncIterator, Awaitable, Sequence
+from typing import Any
 
 import aiomqtt
 
@@ -16,9 +17,20 @@ _library_log = logging.getLogger("aiomqtt")
 _library_log.setLevel(logging.CRITICAL + 1)
 
 
+class _Client(aiomqtt.Client):
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt starts to watch the socket a moment later, when its number may be free or another's."""
+
+        def watch_if_open() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), client.loop_write)
+
+        self._loop.call_soon_threadsafe(watch_if_open)
+
+
 def client(broker: Endpoint, client_id: str, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
     """A client with a clean session, to be used in `async with`."""
-    return aiomqtt.Client(
+    return _Client(
         broker.host,
         broker.port,
         username=broker.username,

@@ -18,8 +18,8 @@ from gmqtt.mqtt.handler import MQTTConnectError
 
 from adapters.mqtt.endpoint import KEEPALIVE, PATIENCE, BrokerError, Endpoint
 
-#: Takes a topic, a payload, whether the broker had retained it, and its packet id, which is 0 at QoS 0.
-Receive = Callable[[str, bytes, bool, int], None]
+#: Takes a topic, a payload, whether the broker had retained it, its packet id (0 at QoS 0), and who got it.
+Receive = Callable[[str, bytes, bool, int, "Subscriber"], None]
 
 #: Unacknowledged messages that a broker may have on the way. One commit then covers many.
 WINDOW = 8192
@@ -43,7 +43,10 @@ class OlderProtocol(BrokerError):
 
 
 class Subscriber:
-    def __init__(self, client_id: str, receive: Receive, room: asyncio.Event) -> None:
+    def __init__(
+        self, client_id: str, receive: Receive, room: asyncio.Event, *, lasting: bool = True
+    ) -> None:
+        """It reads only while `room` is set. The broker queues for a `lasting` session while it is away."""
         self._receive = receive
         self._room = room
         self._lost = asyncio.Event()
@@ -53,8 +56,8 @@ class Subscriber:
         self._granted: asyncio.Queue[Sequence[int]] = asyncio.Queue()
         self._client = client = gmqtt.Client(
             client_id,
-            clean_session=False,
-            session_expiry_interval=SESSION_SECONDS,
+            clean_session=not lasting,
+            session_expiry_interval=SESSION_SECONDS if lasting else 0,
             receive_maximum=WINDOW,
             maximum_packet_size=MAX_PACKET_BYTES,
         )
@@ -76,7 +79,7 @@ class Subscriber:
         self, packet_id: int, payload: bytes, topic: str | bytes, flags: dict[str, Any]
     ) -> None:
         text = topic if isinstance(topic, str) else topic.decode(errors="replace")
-        self._receive(text, payload, flags["retain"] == 1, packet_id)
+        self._receive(text, payload, flags["retain"] == 1, packet_id, self)
 
     def _give_up(self, delay: bool = False) -> "asyncio.Future[None]":
         """In place of reconnecting: packet ids belong to one connection, so the caller must know of each."""
@@ -129,11 +132,11 @@ class Subscriber:
                 connection.send_disconnect()
                 connection._transport.close()
 
-    async def subscribe(self, filters: Sequence[str]) -> list[str]:
-        """Subscribe at QoS 1, and give the filters that the broker refused."""
+    async def subscribe(self, filters: Sequence[str], qos: int = 1) -> list[str]:
+        """Give the filters that the broker refused."""
         if not filters:
             return []
-        self._client.subscribe([gmqtt.Subscription(topic, qos=1) for topic in filters])
+        self._client.subscribe([gmqtt.Subscription(topic, qos) for topic in filters])
         granted = await self._answer(asyncio.ensure_future(self._granted.get()))
         return [topic for topic, code in zip(filters, granted, strict=False) if code >= _REFUSED]
 

@@ -1,13 +1,14 @@
 """Messages from the broker: a connection that mends itself, and a bounded inbox."""
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
-from adapters.mqtt.endpoint import BrokerError, Endpoint, pauses
+from adapters.mqtt.endpoint import PATIENCE, BrokerError, Endpoint, pauses
 from adapters.mqtt.subscriber import OlderProtocol, Subscriber, connect
 
 log = logging.getLogger("hazmon")
@@ -23,10 +24,12 @@ BRIEF_OUTAGE = 5.0
 #: At the start, a broker may take this many seconds to come up before that is an alarm.
 START_GRACE = 2.0
 
-#: Topic, payload, retained, arrival, packet id, and the connection that it came by.
+#: Topic, payload, retained, arrival, packet id, and the connection that it came by. One with no topic is
+#: only to be acknowledged.
 Message = tuple[str, bytes, bool, int, int, Subscriber]
 
 _FILTERS = "mqtt.filters"
+_OWN_OUTPUT = ("hazmon/state/", "hazmon/alarm/", "hazmon/status", "hazmon/heartbeat", "hazmon/sync/")
 
 
 class Intake:
@@ -44,24 +47,26 @@ class Intake:
         self.subscriptions = self.fresh_sessions = 0
         #: Whether the broker has turned MQTT 5 down, as NATS does.
         self.older_protocol = False
-        self._closed = False
-        self._client_id = client_id
+        self._client_id, self._wake = client_id, wake
         self._recall, self._remember = recall, remember
-        self._wake = wake
+        self._closed = False
         self._bytes = 0
         self._room = asyncio.Event()
         self._room.set()
         self._subscriber: Subscriber | None = None
         self._filters: Sequence[str] = ()
+        self._ignored: tuple[str, ...] = _OWN_OUTPUT
         self._filters_changed = asyncio.Event()
         # A message to ourselves joins the broker's queue, so its return marks the end of the backlog.
         self._marker_topic = f"hazmon/sync/{client_id}"
-        self._marker: bytes | None = None
+        self._marker = b""
+        self._caught_up = asyncio.Event()
         self._changed_at = self._heard_at = time.monotonic()
 
     def listen_to(self, filters: Sequence[str]) -> None:
         if list(filters) != list(self._filters):
             self._filters = filters
+            self._ignored = tuple(own for own in _OWN_OUTPUT if not any(f.startswith(own) for f in filters))
             self._filters_changed.set()
 
     def take(self) -> list[Message]:
@@ -93,9 +98,8 @@ class Intake:
     @property
     def lost(self) -> bool:
         """Whether the fault is one to raise an alarm for."""
-        return self.fault is not None and (
-            self.subscriptions > 0 or time.monotonic() - self._changed_at > START_GRACE
-        )
+        starting = self.subscriptions == 0 and time.monotonic() - self._changed_at < START_GRACE
+        return self.fault is not None and not starting
 
     @property
     def awaits_backlog(self) -> bool:
@@ -103,7 +107,7 @@ class Intake:
         clock = time.monotonic()
         if self._subscriber is None:
             return clock - self._changed_at < BRIEF_OUTAGE
-        return clock - (self._heard_at if self._marker else self._changed_at) < QUIET
+        return clock - (self._changed_at if self._caught_up.is_set() else self._heard_at) < QUIET
 
     async def run(self, broker: Callable[[], Awaitable[Endpoint]]) -> None:
         """Stay subscribed until cancelled. `broker` is asked before each attempt."""
@@ -128,48 +132,90 @@ class Intake:
         self.fault = fault
         self._wake()
 
-    async def _session(self, broker: Endpoint, modern: bool) -> None:
-        def receive(topic: str, payload: bytes, retained: bool, packet_id: int) -> None:
-            if topic == self._marker_topic:
-                self._marker = None if payload == self._marker else self._marker
-                topic = ""
-            self.inbox.append((topic, payload, retained, time.time_ns() // 1000, packet_id, subscriber))
-            self._bytes += len(payload)
-            if len(self.inbox) == 1:
-                self._wake()
-            elif len(self.inbox) >= MAX_MESSAGES or self._bytes >= MAX_BYTES:
-                self._room.clear()
+    def _receive(self, topic: str, payload: bytes, retained: bool, packet_id: int, by: Subscriber) -> None:
+        if topic.startswith(self._ignored):
+            if topic == self._marker_topic and payload == self._marker:
+                self._caught_up.set()
+            if not packet_id:
+                return
+            topic, payload = "", b""
+        self.inbox.append((topic, payload, retained, time.time_ns() // 1000, packet_id, by))
+        self._bytes += len(payload)
+        if len(self.inbox) == 1:
+            self._wake()
+        if len(self.inbox) >= MAX_MESSAGES or self._bytes >= MAX_BYTES:
+            self._room.clear()
 
-        subscriber = Subscriber(self._client_id, receive, self._room)
+    async def _session(self, broker: Endpoint, modern: bool) -> None:
+        subscriber = Subscriber(self._client_id, self._receive, self._room)
         async with connect(broker, subscriber, modern=modern):
             self._subscriber, self._marker = subscriber, b"%d" % time.time_ns()
+            self._caught_up.clear()
             self._changed_at = self._heard_at = time.monotonic()
             self.older_protocol &= not modern
             self.fresh_sessions += not subscriber.resumed
             try:
-                while True:
-                    await self._subscribe(subscriber, broker)
-                    await subscriber.until(self._filters_changed)
+                await (self._follow_everything if broker.nats else self._follow_filters)(subscriber, broker)
             finally:
                 self._subscriber, self._changed_at = None, time.monotonic()
 
-    async def _subscribe(self, subscriber: Subscriber, broker: Endpoint) -> None:
+    def _subscribed(self, broker: Endpoint, refused: Sequence[str]) -> None:
         self._filters_changed.clear()
-        filters = list(self._filters)
-        # The session outlives us, and with it the subscriptions of inputs that are gone.
-        outdated = [topic for topic in self._recall(_FILTERS) or () if topic not in filters]
-        refused = await subscriber.subscribe([*filters, self._marker_topic])
-        subscriber.unsubscribe(outdated)
-        self._remember(_FILTERS, filters)
-        if self._marker_topic in refused:
-            refused.remove(self._marker_topic)
-            self._marker = None
-        elif self._marker:
-            subscriber.send(self._marker_topic, self._marker, qos=1)
         self.subscriptions += 1
         if refused:
             self._fail(f"{broker}: it refused the subscription to {', '.join(refused)}")
         else:
-            log.info("Subscribed at %s to %s", broker, ", ".join(filters))
+            log.info("Subscribed at %s to %s", broker, ", ".join(self._filters))
             self.fault = None
             self._wake()
+
+    async def _follow_filters(self, subscriber: Subscriber, broker: Endpoint) -> None:
+        while True:
+            filters = list(self._filters)
+            refused = await subscriber.subscribe([*filters, self._marker_topic])
+            # The session outlives us, and with it the subscriptions of inputs that are gone.
+            subscriber.unsubscribe([topic for topic in self._recall(_FILTERS) or () if topic not in filters])
+            self._remember(_FILTERS, filters)
+            if self._marker_topic in refused:
+                self._caught_up.set()
+            elif not self._caught_up.is_set():
+                subscriber.send(self._marker_topic, self._marker, qos=1)
+            if filters == list(self._filters):
+                self._subscribed(broker, [topic for topic in refused if topic in filters])
+                await subscriber.until(self._filters_changed)
+
+    async def _follow_everything(self, subscriber: Subscriber, broker: Endpoint) -> None:
+        """The one way in which the embedded broker keeps a backlog in order.
+
+        NATS queues each subscription by itself, yet has one window for them all and for retained messages.
+        What does not fit comes 30 s later, when it is late. So the session has a single subscription, which
+        is never renewed, and retained messages are fetched apart once the backlog is in.
+        """
+        refused = (
+            []
+            if subscriber.resumed and self._recall(_FILTERS) == ["#"]
+            else await subscriber.subscribe(["#"])
+        )
+        self._remember(_FILTERS, None if refused else ["#"])
+        subscriber.send(self._marker_topic, self._marker, qos=1)
+        while True:
+            self._subscribed(broker, refused)
+            await subscriber.until(self._caught_up)
+            await self._fetch_retained(broker)
+            await subscriber.until(self._filters_changed)
+
+    async def _fetch_retained(self, broker: Endpoint) -> None:
+        fetched, end = asyncio.Event(), f"{self._marker_topic}/retained"
+
+        def receive(topic: str, payload: bytes, retained: bool, packet_id: int, by: Subscriber) -> None:
+            if retained:
+                self._receive(topic, payload, retained, packet_id, by)
+            elif topic == end:
+                fetched.set()
+
+        visitor = Subscriber(f"{self._client_id}-retained", receive, self._room, lasting=False)
+        async with connect(broker, visitor, modern=False):
+            await visitor.subscribe([*self._filters, end], qos=0)
+            visitor.send(end, b"0")
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(visitor.until(fetched), PATIENCE)

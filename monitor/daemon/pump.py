@@ -22,6 +22,7 @@ from monitor.core.plan import Plan
 from monitor.core.roster import Refused
 from monitor.daemon.checkpoints import Checkpoints
 from monitor.daemon.intake import Intake, Message
+from monitor.daemon.pace import LAGGING_AFTER, Pace
 from monitor.daemon.storage import Storage
 from monitor.daemon.tally import Tally
 from monitor.daemon.troubles import report
@@ -30,12 +31,6 @@ from monitor.service import Posted, Unavailable
 
 #: Seconds between looks at the timers.
 TICK = 0.1
-#: Timers wait this long for a backlog, which may hold the reading that cancels them.
-BACKLOG_PATIENCE = 60.0
-#: Seconds of unbroken backlog that are an alarm.
-LAGGING_AFTER = 10.0
-#: Between two full batches the inbox can be empty for a moment, so a backlog ends only after this long.
-CAUGHT_UP_AFTER = 0.25
 MAX_POSTED_READINGS = 100_000
 POST_TOPIC = "POST /api/v1/readings"
 
@@ -62,9 +57,8 @@ class Pump:
         self._waiters: list[asyncio.Future[bool]] = []
         self._wake = asyncio.Event()
         self._stopping = False
-        self._next_tick = self._full_at = 0.0
-        self._behind_since: float | None = None
-        self._waiting_since: float | None = None
+        self._next_tick = 0.0
+        self._pace = Pace()
         self._subscriptions = self._ticket = 0
 
     def wake(self) -> None:
@@ -72,8 +66,7 @@ class Pump:
 
     @property
     def lag(self) -> float:
-        """For how many seconds input has been coming faster than it is evaluated."""
-        return 0.0 if self._behind_since is None else time.monotonic() - self._behind_since
+        return self._pace.lag(time.monotonic())
 
     async def stored(self) -> bool:
         """Wait until all that has been done so far is in the store. False if the store is failing."""
@@ -181,7 +174,7 @@ class Pump:
                 intake.send(*request)
         messages = intake.take()
         if intake.inbox:
-            self._full_at = time.monotonic()
+            self._pace.left_some(time.monotonic())
         if messages:
             self._arrived = self._arrived or messages[0][3]
         for message in messages:
@@ -238,14 +231,9 @@ class Pump:
     def _tick(self, moment: int) -> None:
         clock = time.monotonic()
         self._next_tick = clock + TICK
-        behind = clock - self._full_at < CAUGHT_UP_AFTER
-        self._behind_since = (self._behind_since or clock) if behind else None
-        waiting = behind or bool(self.intake and self.intake.awaits_backlog)
-        self._waiting_since = (self._waiting_since or clock) if waiting else None
+        timers = self._pace.judge(clock, broker_has_more=bool(self.intake and self.intake.awaits_backlog))
         try:
-            self.core.tick(
-                moment, timers=not waiting or clock - (self._waiting_since or clock) > BACKLOG_PATIENCE
-            )
+            self.core.tick(moment, timers=timers)
         except Exception as error:
             self._fault("the timers", error)
         self._report_troubles(moment)
@@ -253,13 +241,12 @@ class Pump:
 
     def _report_troubles(self, moment: int) -> None:
         board, intake = self.core.board, self.intake
+        # While the first connection is being made, an alarm from the last run stays as it is.
         if intake is None or intake.lost or intake.fault is None:
             lost = intake and intake.fault and f"No readings from {intake.fault}"
             report(board, "broker_lost", lost or None, moment)
-        if self.lag > LAGGING_AFTER or not self.lag:
-            report(
-                board, "lagging", "Readings come faster than they are evaluated" if self.lag else None, moment
-            )
+        if (lag := self.lag) > LAGGING_AFTER or not lag:
+            report(board, "lagging", "Readings come faster than they are evaluated" if lag else None, moment)
         if not self.core.roster.full:
             report(board, "asset_cap", None, moment)
         # Nothing can show that these two have passed, so an acknowledgement ends them.

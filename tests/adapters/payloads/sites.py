@@ -2,10 +2,9 @@
 
 import json
 
-from ruamel.yaml import YAML
-
 from adapters.payloads.decoder import Decoder
 from adapters.payloads.spec import InputSpec
+from adapters.yaml_file import parse_yaml
 from models.document import validate
 from models.signals import SignalSpec
 
@@ -26,7 +25,7 @@ SIGNALS = {
 
 
 def decoder(*inputs, listed=None):
-    specs = [validate(InputSpec, {"model": "m", **YAML(typ="safe").load(text)}) for text in inputs]
+    specs = [validate(InputSpec, {"model": "m", **parse_yaml(text, "input").data}) for text in inputs]
     return Decoder(specs, {"m": SIGNALS, "other": {}}, listed or {})
 
 

@@ -5,8 +5,8 @@ import json
 from urllib.parse import quote
 
 import pytest
-from ruamel.yaml import YAML
 
+from adapters.yaml_file import parse_yaml
 from models.names import from_level, to_level
 from tests.adapters.payloads.sites import SIGNALS
 from tests.adapters.payloads.test_presets import SENDERS
@@ -30,7 +30,7 @@ NAMES = ["Sub/1", "a+b #2", '"q" \\ 100%', "泵 1.ü", "*", "a.>"]
 
 @pytest.fixture(params=["mosquitto", "embedded"])
 def live(request, tmp_path):
-    inputs = [{"model": "m", **YAML(typ="safe").load(SENDERS[name][0])} for name in CHOSEN]
+    inputs = [{"model": "m", **parse_yaml(SENDERS[name][0], "input").data} for name in CHOSEN]
     with contextlib.ExitStack() as stack:
         if (mqtt := request.param) == "mosquitto":
             stack.enter_context(mosquitto(tmp_path, mqtt := free_port()))

@@ -61,6 +61,20 @@ def test_a_time_a_day_ahead_does_not_block_the_next_reading(tmp_path):
         assert (live.asset("A")["values"]["gas"], live.readings("A")) == (3, 3)
 
 
+def test_the_embedded_broker_takes_many_inputs_and_a_new_one_gets_its_retained_message(tmp_path):
+    inputs = [{"topic": f"line{n}/{{asset}}/#", "model": "tank"} for n in range(80)]
+    with (
+        Live(tmp_path, models=[TANK], mqtt="embedded", inputs=inputs[:-1]) as live,
+        Mqtt(live.mqtt_port) as sensor,
+    ):
+        sensor.publish("line79/B/gas", {"gas": 2}, retain=True)
+        sensor.publish("line78/A/gas", {"gas": 1})
+        wait_for(lambda: live.readings("A"))
+        assert [refusal["reason"] for refusal in live.get("refusals")][:1] == ["unknown_topic"]
+        assert live.reload(inputs=inputs)
+        assert wait_for(lambda: live.asset("B"))["status"] == "stale"
+
+
 def test_a_retained_message_without_a_time_fills_its_signal_but_is_not_fresh(tmp_path, port):
     with Mqtt(port) as sensor:
         sensor.publish(TOPIC, {"gas": 1}, retain=True)
@@ -196,3 +210,16 @@ def test_the_cap_is_an_alarm_and_expiry_frees_room_metrics_and_topics(tmp_path, 
         assert '"idle"' not in live.http.get("/metrics").text
         wait_for(lambda: listener.on("hazmon/state/idle")[-1:] == [b""])
         assert live.post(gas(1, "extra"))["accepted"] == 1
+
+
+@pytest.mark.parametrize("embedded", [False, True])
+def test_a_retained_reading_does_not_overtake_the_backlog_that_led_up_to_it(tmp_path, port, embedded):
+    with Live(tmp_path, models=[TANK], mqtt="embedded" if embedded else port) as live:
+        live.kill()
+        with Mqtt(live.mqtt_port) as sensor:
+            for n in range(10_000):
+                sensor.publish(TOPIC, {"time": 1790000000 + n, "gas": 20 if n == 9990 else 1}, wait=False)
+            sensor.publish(TOPIC, {"time": 1790010000, "gas": 2}, retain=True)
+        live.start()
+        wait_for(lambda: live.get("health")["messages"] >= 10_002)
+        assert (live.readings("A"), len(live.events())) == (10_001, 2)
