@@ -8,9 +8,11 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: install
 	@exec $(BIN)/hazmon demo $(ARGS)
 
+# Byte code is what a wheel's installation would have. Without it, where Python may not write any, each start is slow.
 install: $(VENV)/.installed
+	@$(BIN)/python -m compileall -q models adapters monitor dashboards/*.py dashboards/console dashboards/grafana
 
-test: $(VENV)/.tests-installed
+test: install $(VENV)/.tests-installed
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.lint-installed
@@ -25,7 +27,7 @@ format: $(VENV)/.lint-installed
 	$(BIN)/ruff format .
 
 # All of them, or some: make bench ONLY="engine node_red"
-bench: $(VENV)/.tests-installed
+bench: install $(VENV)/.tests-installed
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 # Pins the newest versions that pyproject.toml allows, for every platform and Python that it supports.

@@ -51,6 +51,7 @@ class TrendStore:
                 )
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = NORMAL")
+            self._db.execute("PRAGMA cache_size = -512")
             if version == 0:
                 self._db.executescript(_SCHEMA)
 

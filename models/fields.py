@@ -53,7 +53,6 @@ def _lasting(value: object, info: ValidationInfo) -> float:
     return seconds
 
 
-Expr = Expression
 Version = Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
 Label = Annotated[str, BeforeValidator(as_name)]
 #: These are settled when the file loads, from numbers and parameters. Durations are in seconds.

@@ -13,7 +13,7 @@ def sample(
     law: EvidenceLaw,
     given: Mapping[str, float],
     states: tuple[str, ...] | None,
-    random: np.random.Generator,
+    random: "np.random.Generator",
     count: int,
 ) -> Floats:
     """`given` has the law's parameters. Where the evidence has `states`, a value is a position."""

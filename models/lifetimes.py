@@ -68,7 +68,7 @@ class Lifetime(ABC):
     def quantile(self, probability: ArrayLike) -> Floats:
         return self.at_score(_special().ndtri(probability))
 
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
+    def sample(self, random: "np.random.Generator", count: int) -> Floats:
         return self.at_score(random.standard_normal(count))
 
 
@@ -106,7 +106,7 @@ class Gamma(Lifetime):
     def stretched(self, factor: float) -> "Gamma":
         return Gamma(self.shape, self.rate / factor)
 
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
+    def sample(self, random: "np.random.Generator", count: int) -> Floats:
         return random.standard_gamma(self.shape, count) / self.rate
 
 

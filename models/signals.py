@@ -108,6 +108,9 @@ def batch_of(signals: Mapping[str, SignalSpec], readings: Sequence[Reading]) -> 
         if kinds == {float} and not signal.states:
             column = np.array(raws)
             skip = np.where(np.isfinite(column), 0, Skip.NOT_FINITE).astype(np.int8)
+        elif kinds == {str} and signal.states and (words := set(raws)) <= set(signal.states):
+            code_of = {word: signal.encode(word) for word in words}
+            column, skip = np.array([code_of[raw] for raw in raws], np.float64), np.zeros(len(raws), np.int8)
         else:
             coded = [math.nan if raw is None else signal.encode(raw) for raw in raws]
             column = np.array(coded, dtype=np.float64)

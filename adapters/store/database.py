@@ -31,6 +31,8 @@ _SETTINGS = (
     "synchronous = NORMAL",
     "journal_size_limit = 16777216",
     "secure_delete = OFF",
+    # In kB. What is written is seldom read again.
+    "cache_size = -256",
 )
 
 _SCHEMA = f"""

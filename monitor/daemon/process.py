@@ -11,7 +11,7 @@ from collections.abc import AsyncIterator, Coroutine
 from pathlib import Path
 from typing import Any, Self
 
-from adapters import systemd
+from adapters import allocator, systemd
 from monitor.site.loader import Site, load_site
 
 log = logging.getLogger("hazmon")
@@ -30,6 +30,7 @@ class Process(ABC):
     """It monitors inside `async with`. Entering raises HazmonError for whatever the user must put right."""
 
     def __init__(self, site: Site | Path | str) -> None:
+        allocator.be_frugal()
         self.site = site if isinstance(site, Site) else load_site(site)
         self._stack = contextlib.AsyncExitStack()
         self._woken = asyncio.Event()

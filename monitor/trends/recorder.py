@@ -30,6 +30,8 @@ T = TypeVar("T")
 
 #: Readings that may wait for the trends' thread. Further ones get no point.
 MAX_WAITING = 100_000
+#: They are taken each second, or sooner once there are this many.
+TAKEN_AT = 4000
 #: Unfinished chunks are written every so many seconds, for at most so many assets.
 SAVE_EVERY, SAVE_AT_ONCE = 3, 300
 #: Seconds that a stop may spend on writing the rest.
@@ -42,6 +44,7 @@ class Trends:
         self._thread = ThreadPoolExecutor(1, "trends")
         self._steps: list[Step] = []
         self._waiting = 0
+        self._enough = asyncio.Event()
         self._expired: set[str] = set()
         self._quiet_until = 0.0
 
@@ -61,6 +64,8 @@ class Trends:
             # The names are looked up now, because the engine renumbers its assets when some expire.
             self._steps.append((model, [result.names[slot] for slot in result.asset.tolist()], result))
             self._waiting += len(result)
+            if self._waiting >= TAKEN_AT:
+                self._enough.set()
 
     def forget(self, assets: Iterable[str]) -> None:
         self._expired.update(assets)
@@ -74,10 +79,16 @@ class Trends:
         return asyncio.shield(asyncio.get_running_loop().run_in_executor(self._thread, work))
 
     async def _run(self) -> None:
+        loop = asyncio.get_running_loop()
+        next_save = loop.time() + SAVE_EVERY
         while True:
-            for second in range(SAVE_EVERY):
-                await asyncio.sleep(1)
-                await self._flush(0 if second else SAVE_AT_ONCE)
+            timer = loop.call_later(1, self._enough.set)
+            await self._enough.wait()
+            timer.cancel()
+            self._enough.clear()
+            if saving := loop.time() >= next_save:
+                next_save = loop.time() + SAVE_EVERY
+            await self._flush(SAVE_AT_ONCE if saving else 0)
 
     async def _flush(self, save: int) -> None:
         steps, expired = self._steps, self._expired
