@@ -49,16 +49,15 @@ indicators:
         - {from: leaking, to: tight, rate: repair_rate}
       evidence:
         flicker:
-          tight: {lognormal: {median: 0.025, sigma: 0.36}}
-          leaking: {lognormal: {median: 0.43, sigma: 1.6}}
-      memory: window
+          tight: {lognormal: {median: 0.025, sigma: 0.37}}
+          leaking: {lognormal: {median: 0.39, sigma: 1.65}}
+      memory: 5m
       horizons: [1h]
 
 alarms:
   leak:
     when: site.p_leaking > 0.9 or highest > high_level
     clear: site.p_leaking < 0.1
-    off_delay: 3m
     priority: high
     message: Methane is probably leaking
     action: Look upwind of the most restless sensor, with a gas detector.

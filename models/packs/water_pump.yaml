@@ -12,7 +12,7 @@ parameters:
   flow_limit: 3            # standard deviations of the smoothed flow (fitted)
   recovered_share: 0.3     # of the worst flow distance in `recovery_time` (fitted)
   recovery_time: 10m       # assumed
-  vibration_limit: 3       # steps of 5% from the normal level (fitted)
+  vibration_limit: 2       # steps of 5% from the normal level (fitted)
   drive_limit: 10          # standard deviations (assumed: no experiment moved these signals)
   fault_rate: 1            # an hour (assumed)
   mending_rate: 6          # an hour (assumed)
