@@ -131,7 +131,8 @@ class Backtest:
         plan, logbook = self.plan, self.bench.logbook
         fold_of = folds_of(logbook, count, plan.group)
         refits, bad = plan.refit or plan.hidden or not plan.sweep, None if plan.hidden else self._bad
-        fitters = [Refitter(one, logbook, bad, plan.indicator, plan.fix) for one in drafts if refits]
+        held = [*plan.fix, plan.sweep[0]] if plan.sweep else plan.fix
+        fitters = [Refitter(one, logbook, bad, plan.indicator, held) for one in drafts if refits]
 
         def refitted(rows: Bools) -> list[Trial]:
             self._say(f"Fitting without fold {fold_of[~rows][0] + 1}")

@@ -24,6 +24,7 @@ _MEASURES = {
     "detected": "detected",
     "median_delay": "median delay",
 }
+_UNIT_NAMES = {"d": "days", "h": "hours", "m": "minutes", "s": "seconds"}
 _ASSETS_LISTED, _ASSETS_DRAWN, _POINTS = 50, 24, 600
 
 Figures = dict[str, Any]
@@ -104,7 +105,9 @@ def _folds(found: Figures, parameter: str) -> Section:
     note = f"Each fold is scored by a model that was {' and '.join(done)} on the others."
     rows: list[tuple[Cell, Figures]] = []
     for number, fold in enumerate(found["folds"], 1):
-        held = f"{len(fold['assets'])} assets" if found["by"] == "asset" else "block of time"
+        names = fold["assets"]
+        held = ", ".join(names) if len(names) <= 3 else f"{len(names)} assets"
+        held = held if found["by"] == "asset" else "block of time"
         rows.append((f"{number}: {held}" + (f", {parameter} = {fold['value']:g}" if parameter else ""), fold))
     return Section(f"Cross-validation by {found['by']}", [note], [_table("Folds", "fold", rows)])
 
@@ -162,7 +165,7 @@ def _timelines(test: Backtest, names: list[str]) -> Iterator[Figure]:
     for name, at in zip(names, np.searchsorted(rows.slots, test.bench.logbook.codes(names)), strict=True):
         part = slice(rows.first[at], rows.last[at] + 1)
         seconds = (truth.time[part] - truth.time[part][0]) / SECOND
-        unit = next((u for u in ("d", "h", "m") if seconds[-1] >= 3 * UNITS[u]), "s")
+        unit = next((u for u in _UNIT_NAMES if seconds[-1] >= 3 * UNITS[u]), "s")
         # Each point shows the largest of the rows that it stands for, so that a short alarm is not lost.
         starts = np.unique(np.linspace(0, len(seconds) - 1, _POINTS).astype(np.int64))
         peaks = {label: np.fmax.reduceat(column[part], starts) for label, column in columns.items()}
@@ -172,6 +175,5 @@ def _timelines(test: Backtest, names: list[str]) -> Iterator[Figure]:
             )
             for i, (label, y) in enumerate(peaks.items())
         ]
-        yield Figure(
-            name, line_chart(series, f"{unit} from {format_time(int(truth.time[part][0]))}", "1 is bad")
-        )
+        across = f"{_UNIT_NAMES[unit]} from {format_time(int(truth.time[part][0]))}"
+        yield Figure(name, line_chart(series, across, "1 is bad", from_zero=True))

@@ -13,9 +13,7 @@ from models.scoring.outcomes import Alarming, Score, Truth, score
 from models.segments import Segments, ranks
 from models.times import NEVER
 from monitor.engine import Engine
-from monitor.learning.logbook import NO_LABEL, Logbook, plain_label
-
-_YES_OR_NO = {"1.0": 1, "true": 1, "yes": 1, "0.0": 0, "false": 0, "no": 0}
+from monitor.learning.logbook import NO_LABEL, YES_OR_NO, Logbook, plain_label
 
 
 @dataclass(frozen=True)
@@ -90,9 +88,9 @@ def bad_rows(logbook: Logbook, column: str, positive: Sequence[str]) -> Bools:
         wanted = {plain_label(value) for value in positive}
         return logbook.by_label([label in wanted for label in plain], 0) > 0
     for label, spelling in zip(logbook.labels, plain, strict=True):
-        if spelling not in _YES_OR_NO:
+        if spelling not in YES_OR_NO:
             raise HazmonError(
                 f"--truth {column}: {excerpt(label)} is neither 0 nor 1. "
                 f"Name the bad value with --positive.{suggest('', logbook.labels)}"
             )
-    return logbook.by_label([_YES_OR_NO[label] for label in plain], 0) > 0
+    return logbook.by_label([YES_OR_NO[label] for label in plain], 0) > 0

@@ -15,7 +15,7 @@ from models.model import Model
 from monitor.learning.bench import Bench, Trial
 from monitor.learning.draft import Draft
 from monitor.learning.logbook import Logbook
-from monitor.learning.recording import choose_block, record, states_named
+from monitor.learning.recording import choose_block, good_and_bad, record, states_named
 
 
 def folds_of(logbook: Logbook, count: int, group: str | None) -> Ints:
@@ -63,12 +63,8 @@ class Refitter:
         named = states_named(logbook.labels, spec)
         if UNKNOWN not in named:
             return logbook.by_label(named, UNKNOWN)
-        # Good and bad can only mean one thing in a graph of one state that is ok and one that is not.
-        sending = {
-            state.class_ == "ok": i for i, state in enumerate(spec.states.values()) if not state.silent
-        }
-        if len(sending) == 2 == sum(not state.silent for state in spec.states.values()):
-            return np.where(logbook.label >= 0, np.where(bad, sending[False], sending[True]), UNKNOWN)
+        if pair := good_and_bad(spec):
+            return np.where(logbook.label >= 0, np.where(bad, pair[1], pair[0]), UNKNOWN)
         return np.full(len(logbook), UNKNOWN)
 
     def fitted_to(self, rows: Bools) -> Model:

@@ -15,6 +15,8 @@ from monitor.engine.result import Result
 MOST_ROWS = 20_000_000
 MOST_LABELS = 1000
 NO_LABEL = -1
+#: By plain label: 1 is bad.
+YES_OR_NO = {"1.0": 1, "true": 1, "yes": 1, "0.0": 0, "false": 0, "no": 0}
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from models.frame import Frame
 from models.model import Model
 from models.state import State
 from monitor.engine import Engine
-from monitor.learning.logbook import Logbook, plain_label
+from monitor.learning.logbook import YES_OR_NO, Logbook, plain_label
 
 
 @dataclass
@@ -87,8 +87,17 @@ def states_named(labels: list[str], spec: MarkovSpec) -> list[int]:
     return [exact.get(label, loose.get(plain_label(label), UNKNOWN)) for label in labels]
 
 
+def good_and_bad(spec: MarkovSpec) -> tuple[int, int] | None:
+    """The states that those words must mean, if just one that sends is ok and just one is not."""
+    sending = [(state.class_ != "ok", i) for i, state in enumerate(spec.states.values()) if not state.silent]
+    by_badness = dict(sending)
+    return (by_badness[False], by_badness[True]) if len(sending) == len(by_badness) == 2 else None
+
+
 def true_states(logbook: Logbook, spec: MarkovSpec, column: str | None) -> Ints:
-    meanings = states_named(logbook.labels, spec)
+    meanings, plain = states_named(logbook.labels, spec), [plain_label(label) for label in logbook.labels]
+    if set(meanings) == {UNKNOWN} and YES_OR_NO.keys() >= set(plain) and (pair := good_and_bad(spec)):
+        meanings = [pair[YES_OR_NO[label]] for label in plain]
     if UNKNOWN in meanings:
         code = meanings.index(UNKNOWN)
         label, row = logbook.labels[code], int(np.argmax(logbook.label == code))

@@ -1,4 +1,4 @@
-"""Simulated logs, drawn row by row with SciPy's matrix exponential, and a way to fit them in process."""
+"""Simulated logs, drawn row by row with SciPy's matrix exponential, and ways to fit and score them."""
 
 import csv
 import functools
@@ -9,6 +9,7 @@ import scipy.linalg
 from adapters.logs.options import LogOptions
 from adapters.logs.reader import LogReader
 from models.fitting.fit import Settings, fit
+from monitor.learning.backtest import Backtest, Plan
 from monitor.learning.draft import Draft
 from monitor.learning.logbook import gather
 from monitor.learning.recording import record, true_states
@@ -44,12 +45,22 @@ def model_text(block, signals="{x: {}}", parameters="{}", more=""):
     return f"{head}indicators:\n  health:\n    markov:\n{indented}{more}"
 
 
+def _logbook(folder, draft, header, rows, truth):
+    log, extra = write_log(folder / "log.csv", header, rows), [truth] if truth else []
+    return gather(LogReader([log], draft.model.signals, HOURS, extra=extra, need_signals=False), truth)
+
+
+def backtested(folder, text, header, rows, alarm="high", **plan):
+    """The last column is the truth."""
+    draft, plan = Draft(text, folder / "m.yaml"), Plan(alarm, header[-1], **plan)
+    plan.check(draft.model)
+    return Backtest(draft, _logbook(folder, draft, header, rows, plan.truth), plan, lambda _: None)
+
+
 def fitted(folder, text, header, rows, fix=(), **settings):
     """The fit, its estimates by name, and the model as it would be written."""
     draft, truth = Draft(text, folder / "m.yaml"), "state" if "state" in header else None
-    log = write_log(folder / "log.csv", header, rows)
-    reader = LogReader([log], draft.model.signals, HOURS, extra=[truth] if truth else [], need_signals=False)
-    logbook = gather(reader, truth)
+    logbook = _logbook(folder, draft, header, rows, truth)
     history = record(
         draft.model, "health", logbook, true_states(logbook, draft.model.indicators["health"], truth)
     )

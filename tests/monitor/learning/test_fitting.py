@@ -80,6 +80,15 @@ def test_known_states_give_each_law_its_sample_moments_and_the_textbook_interval
     )
 
 
+def test_a_truth_of_0_and_1_serves_where_one_state_is_ok_and_one_is_not(tmp_path):
+    rows = [(*row[:3], int(row[3] == "b")) for row in two_state_rows(3)]
+    block = TWO_STATES.replace("[a, b]", "{b: {class: degraded}, a: {}}")
+    _, estimates, _ = fitted(tmp_path, model_text(block), LABELLED, rows)
+    assert estimates["x.b.mean"].value == pytest.approx(np.mean([r[2] for r in rows if r[3]]), rel=1e-4)
+    with pytest.raises(HazmonError, match="is not a state of the model"):
+        fitted(tmp_path, model_text(TWO_STATES), LABELLED, rows)
+
+
 def test_hidden_states_reach_the_optimum_of_hmmlearn(tmp_path):
     rows = unlabelled(two_state_rows(4, gaps=(1.0,)))
     block = TWO_STATES + "floor: 0\ninitial: {a: 0.5, b: 0.5}"
