@@ -39,7 +39,10 @@ class Notes:
             tally.line, tally.example = line, example
 
     def lines(self) -> list[str]:
-        lines = list(self._remarks)
+        return [*self._remarks, *self.skipped()]
+
+    def skipped(self) -> list[str]:
+        lines = []
         for (subject, reason), tally in self._tallies.items():
             example = "" if tally.example is None else f" ({excerpt(tally.example, 40)})"
             lines.append(

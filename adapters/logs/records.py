@@ -75,6 +75,6 @@ def read_records(path: Path | str, options: LogOptions | None = None) -> Records
     options, notes = options or LogOptions(), Notes()
     with open_table(path, (), options, notes) as table:
         records = Records(table, options)
-    if faults := notes.lines():
+    if faults := notes.skipped():
         raise HazmonError(faults[0].replace("Skipped", "Cannot read", 1))
     return records

@@ -25,6 +25,7 @@ from models.units import is_unit
 
 _MARKS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^][()]*)[)\]]")
+_NUMBER_AMONG_WORDS = re.compile(r"[^\W\d] -?\d[\d.,]*( |$)|^-?\d[\d.,]* [^\W\d]")
 _MAX_UNIT_ROWS = 3
 
 
@@ -116,7 +117,10 @@ class Table:
         numeric = {position for row in below for position, cell in enumerate(row) if is_data(cell)}
         if not all(any(row[n].strip() not in ("", "1") for n in numeric) for row in rows[:count]):
             return
-        for row in rows[:count]:
+        for row, line in zip(rows[:count], self.sample.lines.tolist(), strict=False):
+            # "about 0.3" may be a first reading and "per 1000 h" changes every one, so neither goes unmentioned.
+            if odd := [row[n] for n in sorted(numeric) if _NUMBER_AMONG_WORDS.search(row[n])]:
+                self._notes.skip("row", "words where numbers belong", 1, self.source, line, odd[0])
             for position, cell in enumerate(row[: len(self.columns)]):
                 if is_unit(unit := cell.strip(STRAY + "[]()")):
                     self.units[position] = unit

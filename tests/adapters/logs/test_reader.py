@@ -352,3 +352,14 @@ def test_any_file_gives_readings_or_one_of_our_own_errors(read, content, timezon
     except HazmonError as error:
         rows, message = None, str(error)
     assert rows or "log.csv" in message
+
+
+def test_records_in_a_legacy_code_page_are_read(tmp_path):
+    (tmp_path / "t").write_bytes("unit,hours\nPümpe,40000\n".encode("cp1252"))
+    assert read_records(tmp_path / "t").texts("unit") == ["Pümpe"]
+
+
+def test_a_first_row_with_a_number_among_words_does_not_pass_for_units(tmp_path):
+    (tmp_path / "t").write_text("estimate\nabout 0.3\n0.2\n0.4\n")
+    with pytest.raises(HazmonError, match=r"t:2 .*about 0\.3"):
+        read_records(tmp_path / "t")
