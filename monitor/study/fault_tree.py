@@ -24,7 +24,7 @@ _MEASURES = {
     "if_certain": "Top if certain",
     "if_impossible": "Top if impossible",
 }
-_CURVE_POINTS = 241
+_CURVE_POINTS, _GROUPS_NAMED = 241, 10
 
 
 def study(name: str, spec: FaultTreeSpec, case: Case) -> Findings:
@@ -62,6 +62,7 @@ class _Study:
                 self.notes.append(
                     f"Events without a value: {', '.join(unknown[:8])}{', …' * (len(unknown) > 8)}."
                 )
+            self.notes += [cause for _, cause in self.spec.unit_warnings(self.case.model.scope)]
             self._cut_sets()
             self._importance()
             if not np.isnan(self.value) and any(not law.in_time for law in self.spec.laws()):
@@ -157,7 +158,10 @@ class _Study:
         tree, label = self.tree, self.spec.measure.capitalize()
         evaluate = self.definition.evaluator(self.case.values)
         values = {name: evaluate(event).item() for name, event in self.spec.all_events.items()}
-        figures = [Figure("The tree", draw_tree(tree.top, tree.named, values))]
+        caption = f"Grey boxes are gates, and rounded ones are events with their {self.spec.measure}."
+        for group in tree.groups[:_GROUPS_NAMED]:
+            caption += f" {', '.join(group.members)} have common causes ({group.model} model)."
+        figures = [Figure("The tree", draw_tree(tree.top, tree.named, values), caption)]
         if not self.in_possibility and self.value > 0:
             leading = list(self.data["importance"].items())[: min(self.case.top, 30)]
             bars = {name: found["fussell_vesely"] for name, found in leading if found["fussell_vesely"] >= 0}

@@ -1,4 +1,5 @@
 import csv
+import json
 import re
 import subprocess
 from xml.etree import ElementTree
@@ -11,7 +12,7 @@ from monitor.study.findings import Options
 from monitor.study.open_psa import study_file
 from tests.engines import Rig
 from tests.models.blocks.fault_tree.trees import random_tree
-from tests.support import program
+from tests.support import hazmon, program
 
 #: The probabilities that SCRAM's own tests give, to the digits that they state.
 SMALL = {
@@ -36,6 +37,11 @@ def results(path, **overrides):
 
 def only(path, **overrides):
     [found] = results(path, **overrides).values()
+    return found
+
+
+def analyzed(path):
+    [found] = json.loads(hazmon("analyze", path, "--json").stdout)["indicators"].values()
     return found
 
 
@@ -79,7 +85,7 @@ def test_the_aralia_trees_match_their_table(data):
     rows = list(csv.DictReader((data / "fault-trees/aralia/expected.csv").read_text().splitlines()))
     assert len(rows) >= 14
     for row in rows:
-        found = only(data / f"fault-trees/aralia/{row['tree']}.xml")
+        found = analyzed(data / f"fault-trees/aralia/{row['tree']}.xml")
         assert f"{found['probability']:.5E}" == row["probability"], row
         assert not row["cut_set_count"] or found["cut_set_count"] == int(row["cut_set_count"]), row
 
@@ -87,7 +93,7 @@ def test_the_aralia_trees_match_their_table(data):
 @pytest.mark.parametrize(("name", "published"), SMALL.items())
 def test_the_textbook_trees_match_their_published_values_and_scram(data, name, published):
     path = data / f"fault-trees/small/{name}.xml"
-    found, (peer, _) = only(path), scram(path)
+    found, (peer, _) = analyzed(path), scram(path)
     assert found["probability"] == pytest.approx(float(published), abs=10.0 ** (2 - len(published)))
     assert found["probability"] == pytest.approx(float(peer["probability"]), rel=1e-5)
     assert found["cut_set_count"] == int(peer["products"])

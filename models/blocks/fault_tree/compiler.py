@@ -1,6 +1,6 @@
 """From a formula to decision diagrams, through OxiDD. No OxiDD object outlives a call."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial, reduce
 from operator import and_, or_, xor
 from typing import TypeVar
@@ -23,9 +23,14 @@ TRIAL_NODES = 1_000_000
 SMALL_FORMULA = 200
 
 Function = TypeVar("Function", BDDFunction, ZBDDFunction)
-#: Sorts the inputs of a gate, from the number of leaves beneath each.
-Order = Callable[[float], float]
-ORDERS: tuple[Order, ...] = (lambda weight: weight == 1, lambda weight: -weight, lambda weight: weight)
+#: Sorts the inputs of a gate, from the number of leaves beneath each and the number of gates that use it.
+Order = Callable[[float, int], tuple[float, float]]
+#: No order suits every tree. The first varies least with the order in which a file happens to list inputs.
+ORDERS: tuple[Order, ...] = (
+    lambda leaves, users: (leaves == 1, leaves),
+    lambda leaves, users: (leaves == 1, -users),
+    lambda leaves, users: (-leaves, -users),
+)
 
 
 def compile_formula(formula: Formula, max_nodes: int, pinned: Collection[int] = ()) -> Diagram:
@@ -72,11 +77,13 @@ def _cache_size(capacity: int, work: int) -> int:
 
 def _variables(formula: Formula, modules: set[int], order: Order) -> list[int]:
     """Leaves and modules in depth-first order. A module's own variables come after it."""
-    weight = [1.0] * len(formula.nodes)
+    weight, users = [1.0] * len(formula.nodes), [0] * len(formula.nodes)
     for gate in formula.gates():
+        for node in formula.nodes[gate].inputs:
+            users[node] += 1
         if gate not in modules:
             weight[gate] = min(sum([weight[node] for node in formula.nodes[gate].inputs]), 1e300)
-    rank = [order(value) for value in weight]
+    rank = list(map(order, weight, users))
     variables, seen, roots = [], set(), [formula.top]
     for root in roots:
         pending = sorted(formula.nodes[root].inputs, key=rank.__getitem__)[::-1] or [root]
@@ -135,23 +142,26 @@ def _extract(
     leaves: int, root: Function, tests: Sequence[int | Function], false: Function, true: Function
 ) -> Diagram:
     """Copy out the nodes, level by level. `tests` holds a leaf's slot or a module's root for each level."""
-    count = FIRST_LEAF + leaves
     # Nodes are numbered as they are found, and given their slots at the end.
-    waiting: dict[int | None, dict[Function, int]] = {level: {} for level in range(len(tests))}
-    waiting[None] = {false: FALSE, true: TRUE}
+    known, count = {false: FALSE, true: TRUE}, FIRST_LEAF + leaves
+    waiting: dict[int | None, dict[int, Function]] = {level: {} for level in range(len(tests))}
 
-    def number(function: Function) -> int:
+    def follow(targets: Iterable[Function]) -> list[int]:
         nonlocal count
-        found = waiting[function.node_level()].setdefault(function, count)
-        count += found == count
+        found = []
+        for target in targets:
+            found.append(number := known.setdefault(target, count))
+            if number == count:
+                waiting[target.node_level()][number] = target
+                count += 1
         return found
 
-    top, levels = number(root), []
+    [top], levels = follow([root]), []
     for level, test in enumerate(tests):
         if nodes := waiting.pop(level):
-            children = [number(child) for node in nodes for child in node.cofactors() or ()]
-            tested = test if isinstance(test, int) else number(test)
-            levels.append((tested, np.array(list(nodes.values())), np.array(children)))
+            children = follow([child for node in nodes.values() for child in node.cofactors() or ()])
+            tested = test if isinstance(test, int) else follow([test])[0]
+            levels.append((tested, np.array(list(nodes)), np.array(children)))
 
     slot, layers, start = np.arange(count), [], FIRST_LEAF + leaves
     for tested, numbers, edges in reversed(levels):

@@ -47,7 +47,8 @@ class Definition:
         if seconds is None:
             seconds = self._outer.compile(self._mission_time)(columns)
         local = {MISSION_TIME: seconds}
-        evaluate = Evaluator(self._scope, ChainMap(local, columns), seconds / self._unit, draws)  # type: ignore[arg-type]
+        names = ChainMap(local, columns)  # type: ignore[arg-type]
+        evaluate = Evaluator(self._scope, names, seconds / self._unit, self._unit, draws)
         for name, quantity in self._parameters.items():
             local[name] = evaluate(quantity)
         return evaluate

@@ -9,6 +9,7 @@ import numpy as np
 from models import lifetimes
 from models.arrays import Floats
 from models.blocks.fault_tree import deviates
+from models.blocks.fault_tree.durations import is_duration
 from models.blocks.fault_tree.unavailability import REPAIRED, lifetime_ended
 from models.errors import KeyPath, SpecError, excerpt, suggest
 from models.expressions import Columns, Expression, Scope, parse
@@ -124,24 +125,28 @@ def walk(quantity: Event, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Express
 
 @dataclass(frozen=True)
 class Evaluator:
-    """Gives quantities their values over the rows of `columns`. `age` is in the tree's unit of time."""
+    """Gives quantities their values over the rows of `columns`. `age` is in units of `unit` seconds."""
 
     scope: Scope
     columns: Columns
     age: Floats
+    unit: float
     draws: deviates.Draws | None = None
 
     def __call__(self, quantity: Event) -> Floats:
         if isinstance(quantity, Expression):
             return self.scope.compile(quantity)(self.columns)
         if isinstance(quantity, list):
-            return np.array(np.broadcast_arrays(*(np.atleast_1d(self(item)) for item in quantity)))
+            return np.array(np.broadcast_arrays(*(np.atleast_1d(self._in_law(item)) for item in quantity)))
         if isinstance(quantity, Law):
             return self.apply(quantity, self.parameters(quantity))
         return np.asarray(np.nan if quantity is None else float(quantity))
 
     def parameters(self, law: Law) -> dict[str, Floats]:
-        return {key: self(value) for key, value in law.parameters.items()}
+        return {key: self._in_law(value) for key, value in law.parameters.items()}
+
+    def _in_law(self, quantity: Quantity) -> Floats:
+        return self(quantity) / self.unit if is_duration(quantity) else self(quantity)
 
     @np.errstate(all="ignore")
     def apply(self, law: Law, parameters: dict[str, Floats]) -> Floats:

@@ -11,6 +11,7 @@ from models.blocks.fault_tree.block import FaultTree
 from models.blocks.fault_tree.common_cause import CommonCause
 from models.blocks.fault_tree.compiler import MAX_NODES
 from models.blocks.fault_tree.definition import MISSION_TIME, Definition
+from models.blocks.fault_tree.durations import is_duration, left_in_seconds
 from models.blocks.fault_tree.gates import (
     Gate,
     Input,
@@ -223,6 +224,16 @@ class FaultTreeSpec(BlockSpec):
             yield ("events", unused[0]), f"the top event does not depend on this event{more}."
         if empty := [name for name in self.events if name in used and self.events[name] is None]:
             yield ("events", empty[0]), "has no value, so it is always unknown."
+        yield from self.unit_warnings(scope)
+
+    def unit_warnings(self, scope: Scope) -> Iterator[tuple[KeyPath, str]]:
+        written = {**scope.written, **self.parameters}
+        durations, unit = [name for name, given in written.items() if is_duration(given)], self.time_unit
+        for path, part in (pair for place, value in self.quantities() for pair in walk(value, place)):
+            for key, given in part.parameters.items() if isinstance(part, Law) and part.in_time else ():
+                if isinstance(given, Expression) and (found := left_in_seconds(given, durations, unit)):
+                    cause = f"{found} counts in seconds, but the {key} of this law in {unit}."
+                    yield path, f"{cause} Did you mean ({found} / 1{unit})?"
 
     def build(self, scope: Scope, state: State, key: str) -> Block:
         return FaultTree(self.tree, self.definition(scope), self.measure == "possibility")

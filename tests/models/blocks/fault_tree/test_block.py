@@ -86,6 +86,21 @@ def test_check_warns_of_an_event_that_nothing_uses():
 
 
 @pytest.mark.parametrize(
+    ("law", "advice"),
+    [
+        ("mean: life", ["(life / 1h)?"]),
+        ("rate: 1 / 5y", ["(5y / 1h)?"]),
+        ("mean: life / 1h", []),
+        ("mean: 5y", []),
+    ],
+)
+def test_check_warns_of_a_duration_that_a_law_would_take_in_seconds(law, advice):
+    tree = f"{{top: a, events: {{a: {{exponential: {{{law}}}}}}}}}"
+    found = model(f"parameters: {{life: 5y}}\nindicators: {{t: {{fault_tree: {tree}}}}}")
+    assert [warning.partition("Did you mean ")[2] for warning in found.warnings()] == advice
+
+
+@pytest.mark.parametrize(
     ("line", "cause"),
     [
         ("gates: {g: {or: [a, h]}, h: {and: [g, b]}}", "cycle"),

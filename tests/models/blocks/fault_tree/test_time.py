@@ -79,6 +79,9 @@ def test_an_event_that_cannot_fail_leaves_a_priority_gate_false():
         ({"tested": {"rate": 1e-4, "every": 300}}, 1 - math.exp(-0.01)),
         ({"tested": {"rate": 1e-4, "every": 250}}, 1 - math.exp(-0.025)),
         ({"tested": {"rate": 1e-4, "every": 300, "repair_rate": 1e9}}, 1 - math.exp(-0.01)),
+        ({"tested": {"rate": 1e-4, "every": "12.5d"}}, 1 - math.exp(-0.01)),
+        ({"weibull": {"shape": 2, "scale": "10d", "age": "1d"}}, 1 - math.exp(-0.01)),
+        ({"exponential": {"mean": {"uniform": {"low": "400h", "high": "600h"}}}}, 1 - math.exp(-2)),
         ("mission.time / 1h * 1e-5", 0.01),
     ],
 )
