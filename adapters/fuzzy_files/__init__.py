@@ -27,6 +27,10 @@ def read_fuzzy(path: Path, block: Mapping[str, Any]) -> dict[str, Any]:
     """The inline form of a block whose `file` is `path`. The block's own keys replace the file's."""
     text, draft = read_text(path), Draft(str(path))
     _reader(path, text)(text, draft)
+    if lacking := [part for part, found in draft.data.items() if not found]:
+        raise HazmonError(
+            f"{path}:1: the file has no {lacking[0]}. A system needs inputs, outputs and rules."
+        )
     document = draft.document()
     with document.locating():
         document.validate(FuzzySpec).check_terms(Scope())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from adapters.fuzzy_files.draft import FUZZYLITE_MEAN_OF_MAXIMUM, Draft, ends, numbers, set_default, term
 from models.errors import KeyPath, SpecError, excerpt
@@ -111,11 +112,15 @@ class _Reader:
             raise SpecError(f"{word} does not close {self.open[-1] if self.open else 'anything'}.")
         self.open.pop()
 
+    def _aggregation(self, norm: str) -> str:
+        # The standard's NSUM scales the whole sum, which moves no result. fuzzylite's cuts each point at 1.
+        return "unbounded_sum" if norm.upper() == "NSUM" and not self._from_fuzzylite else norm
+
     def _set_in_group(self, line: int, word: str, value: str) -> None:
         if word.startswith("RULE"):
             self._draft.append((*self._place, "rules"), value)
         elif word == "ACCU":
-            self._aggregations.append((line, self._place, value))
+            self._aggregations.append((line, self._place, self._aggregation(value)))
         elif word not in _OPERATORS:
             raise SpecError(f"a RULEBLOCK has no {excerpt(word)}.")
         elif value.upper() != "NONE":
@@ -124,7 +129,11 @@ class _Reader:
     def _set_in_variable(self, word: str, label: str, value: str) -> None:
         draft, place, words = self._draft, self._place, [part.strip().upper() for part in value.split("|")]
         if word == "TERM":
-            draft.put((*place, "terms"), label, _term(value))
+            found = _term(value)
+            if place[0] == "inputs" and "constant" in found and not self._from_fuzzylite:
+                # The standard's singleton holds at that value alone; fuzzylite's number holds everywhere.
+                found = {"rectangle": found["constant"] * 2}
+            draft.put((*place, "terms"), label, found)
         elif word == "RANGE":
             draft.put(place, "range", ends(value.replace("..", " ")))
         elif word == "ENABLED":
@@ -139,7 +148,7 @@ class _Reader:
             # fuzzylite 6 weighs every rule by itself, whatever the aggregation.
             weighted = draft.get(place).get("defuzzifier", "").startswith("COGS")
             if words != ["NONE"] and not (self._from_fuzzylite and weighted):
-                draft.put(place, "aggregation", value)
+                draft.put(place, "aggregation", self._aggregation(value))
         elif word in ("DEFAULT", "LOCK"):
             for part in words:
                 if part in ("NC", "PREVIOUS", "VALID", "RANGE"):
@@ -164,13 +173,13 @@ class _Reader:
                 if name in words and "aggregation" not in output:
                     with draft.at(line):
                         draft.put(("outputs", name), "aggregation", norm)
-        for output in draft.data["outputs"].values():
-            terms = output["terms"].values()
-            if (
-                terms
-                and all("constant" in term for term in terms)
-                and output.get("defuzzifier", "").upper() == "COG"
-            ):
+        for name, output in draft.data["outputs"].items():
+            terms, method = output["terms"].values(), output.get("defuzzifier", "COGS").upper()
+            singletons = ["constant" in term for term in terms]
+            if any(singletons) and not method.startswith("COGS"):
+                if method != "COG" or not all(singletons):
+                    cause = "singletons need the method COGS, and cannot be mixed with shapes."
+                    raise draft.document().error(cause, "outputs", name, "defuzzifier")
                 output["defuzzifier"] = "COGS"
             # The standard's outputs need no range: it is then the span of their points.
             shapes = [("discrete", 2), ("triangle", 1), ("trapezoid", 1)]
@@ -178,7 +187,7 @@ class _Reader:
                 output.setdefault("range", [min(points), max(points)])
 
 
-def _term(text: str) -> dict[str, object]:
+def _term(text: str) -> dict[str, Any]:
     if text.startswith("("):
         if len(points := numbers(text)) % 2:
             raise SpecError("points come in pairs: (value, degree).")

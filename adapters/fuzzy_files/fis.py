@@ -17,7 +17,8 @@ from models.blocks.fuzzy.shapes import SHAPES
 from models.errors import KeyPath, SpecError, excerpt
 
 _SECTION = re.compile(r"\[\s*(system|rules|input|output)\s*\d*\s*\]", re.IGNORECASE)
-_TERM = re.compile(r"'([^']*)'\s*:\s*'([^']*)'\s*,\s*\[(.*)\]")
+#: fuzzylite 6 leaves out the quote after binarymf.
+_TERM = re.compile(r"'([^']*)'\s*:\s*'([^',]*)'?\s*,\s*\[(.*)\]")
 _RULE = re.compile(r"([^,]*),([^(]*)\(([^)]*)\)\s*:\s*([12])")
 #: Shapes whose parameters come in another order: the place in the file of each of ours.
 _REORDERED = {

@@ -7,17 +7,19 @@ from adapters.fuzzy_files.formulas import as_expression
 from adapters.model_file import load_model
 from models.errors import HazmonError
 from models.expressions import Scope, parse
-from models.records import Batch
-from monitor.engine import Engine
-from tests.engines import START, Rig
+from tests.engines import Rig
 from tests.support import hazmon
 
 SYSTEMS = {
     **{"AllTerms": 1, "ObstacleAvoidance": 1, "SimpleDimmerChained": 1, "approximation": 1, "sugeno1": 1},
     **{"investment_portfolio": 2, "linear_tip_calculator": 2, "tipper": 2},
 }
-#: FIS and FCL cannot state a resolution, and these two systems have another than the default.
-COARSER = ("ObstacleAvoidance", "SimpleDimmerChained")
+#: What the FLL file says and the others cannot: a resolution, and in FIS a lock.
+UNSAID = {
+    "ObstacleAvoidance": "resolution: 100",
+    "SimpleDimmerChained": "outputs: {InversePower: {resolution: 500}}",
+    "approximation": "outputs: {outputFx: {lock_previous: true}, trueFx: {lock_previous: true}}",
+}
 
 
 def model_file(folder, system, signals, keys=""):
@@ -33,38 +35,21 @@ def table(data, name):
     return dict(columns[: SYSTEMS[name]]), dict(columns[SYSTEMS[name] :])
 
 
+@pytest.mark.parametrize("suffix", ["fll", "fis", "fcl"])
 @pytest.mark.parametrize("name", SYSTEMS)
-def test_a_replay_of_each_fll_system_matches_its_table(data, tmp_path, name):
+def test_a_replay_of_each_system_matches_its_table(data, tmp_path, name, suffix):
     inputs, outputs = table(data, name)
-    np.savetxt(
-        tmp_path / "log.csv",
-        np.transpose(list(inputs.values())),
-        "%.9f",
-        ",",
-        header=",".join(inputs),
-        comments="",
-    )
-    path = model_file(tmp_path, data / f"fuzzy/{name}.fll", inputs)
-    hazmon("replay", path, tmp_path / "log.csv", "--every", "1s", "--values", tmp_path / "values.csv")
-    found = np.genfromtxt(tmp_path / "values.csv", delimiter=",", names=True, deletechars="")
+    log, values = tmp_path / "log.csv", tmp_path / "values.csv"
+    np.savetxt(log, np.transpose(list(inputs.values())), "%.9f", ",", header=",".join(inputs), comments="")
+    keys = "" if suffix == "fll" else UNSAID.get(name, "")
+    if (name, suffix) == ("SimpleDimmerChained", "fis"):
+        # FIS has no rules about outputs, so the file lacks those that conclude this one.
+        outputs["InversePower"][:] = np.nan
+    path = model_file(tmp_path, data / f"fuzzy/{name}.{suffix}", inputs, keys)
+    hazmon("replay", path, log, "--every", "1s", "--values", values)
+    found = np.genfromtxt(values, delimiter=",", names=True, deletechars="")
     for output, wanted in outputs.items():
         np.testing.assert_allclose(found[f"f.{output}"], wanted, rtol=0, atol=1e-6)
-
-
-@pytest.mark.parametrize("suffix", ["fis", "fcl"])
-@pytest.mark.parametrize("name", SYSTEMS)
-def test_the_other_formats_match_the_table_as_far_as_they_can_say_the_system(data, tmp_path, name, suffix):
-    inputs, outputs = table(data, name)
-    # A FIS file has no lock-previous, and no rules about outputs.
-    keys = "lock_previous: true" if (name, suffix) == ("approximation", "fis") else ""
-    if (name, suffix) == ("SimpleDimmerChained", "fis"):
-        outputs["InversePower"][:] = np.nan
-    engine = Engine(load_model(model_file(tmp_path, data / f"fuzzy/{name}.{suffix}", inputs, keys)))
-    found = engine.step(Batch(["A"], np.zeros(1024, int), START + np.arange(1024), inputs)).values
-    for output, wanted in outputs.items():
-        np.testing.assert_allclose(
-            found[f"f.{output}"], wanted, rtol=0, atol=1e-4 if name in COARSER else 1e-6
-        )
 
 
 FLL = """Engine: fan  # a comment
@@ -151,6 +136,22 @@ def test_standard_fcl_pairs_its_operators_and_accumulates_singletons(tmp_path):
     assert fan(tmp_path, "fan.fcl", FCL, oil=4, load=0.5) == pytest.approx((0.6 * 10 + 0.7 * 90) / 1.3)
 
 
+def test_an_fcl_inputs_singleton_holds_at_its_value_alone(tmp_path):
+    text = FCL.replace("(0, 0) (1, 1)", "3")
+    assert fan(tmp_path, "fan.fcl", text, oil=4, load=3) == pytest.approx((0.6 * 10 + 90) / 1.6)
+    assert fan(tmp_path, "fan.fcl", text, oil=4, load=2) == pytest.approx(0.6 * 10 + 0.4 * 90)
+
+
+def test_the_standards_normalised_sum_does_not_cut_at_1(tmp_path):
+    text = FCL.replace("ACCU : MAX", "ACCU : NSUM")
+    assert fan(tmp_path, "fan.fcl", text, oil=8, load=1) == pytest.approx((0.2 * 10 + 1.4 * 90) / 1.6)
+
+
+def test_the_quote_that_fuzzylite_6_leaves_out_is_not_needed(tmp_path):
+    text = FIS.replace("'trimf',[0 10 20]", "'binarymf,[5 inf]")
+    assert fan(tmp_path, "fan.fis", text, oil_temp=8) == pytest.approx(56)
+
+
 def test_a_model_binds_inputs_by_name_or_to_expressions(tmp_path):
     assert fan(tmp_path, "fan.txt", FLL, oil=10) == pytest.approx(80)
     assert fan(tmp_path, "fan.fll", FLL, "inputs: {Oil: t / 10}", t=100) == pytest.approx(80)
@@ -179,6 +180,7 @@ def test_formulas_keep_fuzzylites_meaning(formula, value):
 @pytest.mark.parametrize(
     ("suffix", "old", "new", "line", "cause"),
     [
+        ("fll", FLL[FLL.index("RuleBlock") :], "", 1, "has no rules"),
         ("fll", "Ramp 10 0", "Rampe 10 0", 5, "Did you mean ramp"),
         ("fll", "Ramp 10 0", "Ramp 10", 5, "takes"),
         ("fll", "Ramp 10 0", "Ramp 10 zero", 5, "not a number"),
@@ -196,6 +198,7 @@ def test_formulas_keep_fuzzylites_meaning(formula, value):
         ("fcl", "FUZZIFY oil", "FUZZIFY oyl", 6, "not declared"),
         ("fcl", "(10, 0)", "(10)", 7, "pairs"),
         ("fcl", "END_DEFUZZIFY", "", 14, "inside DEFUZZIFY"),
+        ("fcl", "COGS", "LM", 12, "singletons need the method COGS"),
         ("fcl", "OR load", "OR lode", 17, "Did you mean load"),
         ("fcl", "END_RULEBLOCK\nEND_FUNCTION_BLOCK", "", 19, "ends inside RULEBLOCK"),
     ],

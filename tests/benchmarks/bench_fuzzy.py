@@ -28,7 +28,7 @@ from models.state import State
 
 ROOT = Path(__file__).parents[2]
 SYSTEMS = Path(os.environ.get("HAZMON_TEST_DATA", ROOT / "../shared/data")) / "fuzzy"
-ROWS, REPEATS = 100_000, 3
+ROWS, REPEATS = 100_000, 5
 #: pyfuzzylite 8 lets rules weaker than 1e-6 fire, and fuzzylite 6, whose tables hazmon matches, does not.
 AGREEMENT = 1e-4
 PEER = """

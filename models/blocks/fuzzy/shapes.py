@@ -48,11 +48,11 @@ def gaussian_product(x: Floats, left: Value, left_sd: Value, right: Value, right
 
 
 def bell(x: Floats, center: Value, width: Value, slope: Value) -> Floats:
-    return np.reciprocal(1 + np.abs((x - center) / width) ** (2 * slope))
+    return np.asarray(1 / (1 + np.abs((x - center) / width) ** (2 * slope)))
 
 
 def cosine(x: Floats, center: Value, width: Value) -> Floats:
-    return (1 + np.cos(np.pi * np.minimum(np.abs(2 * (x - center) / width), 1.0))) / 2
+    return np.asarray((1 + np.cos(np.pi * np.minimum(np.abs(2 * (x - center) / width), 1.0))) / 2)
 
 
 def spike(x: Floats, center: Value, width: Value) -> Floats:
@@ -60,7 +60,7 @@ def spike(x: Floats, center: Value, width: Value) -> Floats:
 
 
 def sigmoid(x: Floats, inflection: Value, slope: Value) -> Floats:
-    return 1 / (1 + np.exp(slope * (inflection - x)))
+    return np.asarray(1 / (1 + np.exp(slope * (inflection - x))))
 
 
 def sigmoid_difference(x: Floats, left: Value, rising: Value, falling: Value, right: Value) -> Floats:
@@ -85,7 +85,7 @@ def pi_shape(x: Floats, a: Value, b: Value, c: Value, d: Value) -> Floats:
 
 
 def concave(x: Floats, inflection: Value, end: Value) -> Floats:
-    return np.reciprocal(1 + np.maximum((end - x) / (end - inflection), 0.0))
+    return np.asarray(1 / (1 + np.maximum((end - x) / (end - inflection), 0.0)))
 
 
 def arc(x: Floats, start: Value, end: Value) -> Floats:

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from models.blocks.base import Block, BlockSpec
 from models.blocks.fuzzy.block import Fuzzy, RememberingFuzzy
+from models.blocks.fuzzy.defuzzifiers import WEIGHTED
 from models.blocks.fuzzy.gaps import gaps
 from models.blocks.fuzzy.operators import fold
 from models.blocks.fuzzy.parts import InputVariable, Operators, OutputVariable, RuleGroup, Variable
@@ -136,6 +137,12 @@ class FuzzySpec(Operators, BlockSpec):
                 and (fault := fault_in(term.kind, numbers))
             ):
                 raise SpecError(f"{fault}.", *path)
+            graded = path[0] == "inputs" or self.results[str(path[1])].method not in WEIGHTED
+            if graded and term.kind == "constant" and abs(numbers[0] - 0.5) > 0.5:
+                raise SpecError(
+                    "here a plain number is a degree, from 0 to 1. Only a weighted output takes it as a value.",
+                    *path,
+                )
 
     def outputs(self, scope: Scope) -> dict[str, tuple[str, ...] | None]:
         for name, source in self._sources().items():
