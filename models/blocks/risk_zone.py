@@ -33,6 +33,8 @@ class RiskZoneSpec(BlockSpec):
 
     sources: dict[Label, Circle] = Field(min_length=1)
     target: Circle
+    #: Only a label for the map and the table: all lengths must be in one unit.
+    length_unit: Label | None = None
 
     def outputs(self, scope: Scope) -> dict[str, tuple[str, ...] | None]:
         for path, expression in self.expressions():

@@ -20,12 +20,14 @@ indicators:
   planned:
     description: At the planned distance
     risk_zone:
+      length_unit: m
       sources:
         source: {radius: reach, spread: reach_spread}
       target: {x: planned_distance, radius: target_radius, spread: target_spread}
   hit:
     description: At the distance that the target reports
     risk_zone:
+      length_unit: m
       sources:
         source: {radius: reach, spread: reach_spread}
       target: {x: distance, radius: target_radius, spread: target_spread}

@@ -51,11 +51,12 @@ def _figure(figure: Figure) -> Svg:
 def _section(number: int, section: Section) -> Svg:
     figures = [_figure(figure) for figure in section.figures]
     tables = [_table(table) for table in section.tables if table.rows]
-    # The subject and its headline numbers come first, then the other figures, then the detail.
-    order = figures[:1], tables[:2], figures[1:], tables[2:]
+    # The headline numbers come first, since the drawing of a large tree or graph fills several screens.
+    order = tables[:2], figures, tables[2:]
     groups = [tag("div", *group, class_="parts") for group in order if group]
+    about = tag("p", section.description) if section.description else ""
     notes = (tag("p", note, class_="note") for note in section.notes)
-    return tag("section", tag("h2", section.title), *notes, *groups, id=f"section-{number}")
+    return tag("section", tag("h2", section.title), about, *notes, *groups, id=f"section-{number}")
 
 
 def render_page(title: str, description: str, sections: Sequence[Section]) -> str:

@@ -32,6 +32,7 @@ class Section:
     notes: Sequence[str] = ()
     tables: Sequence[Table] = ()
     figures: Sequence[Figure] = ()
+    description: str = ""
 
 
 def show(value: Cell) -> str:

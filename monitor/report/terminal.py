@@ -28,6 +28,8 @@ def print_section(section: Section) -> None:
     if not console.is_terminal:
         console.width = 160  # in a file or a pipe, a folded number could not be searched for
     console.print(_plain(section.title, "bold underline"))
+    if section.description:
+        console.print(_plain(section.description), soft_wrap=True)
     for note in section.notes:
         console.print(_plain(note, "yellow"), soft_wrap=True)
     for table in section.tables:

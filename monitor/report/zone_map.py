@@ -51,17 +51,23 @@ def draw_zones(spec: RiskZoneSpec, number: Callable[[Expression], float]) -> Svg
     if placed:
         shapes.append(disc(target_x, target_y, max(size * scale, 3.0), "target", fill="white", stroke=INK))
     unknown = [name for name in given if name not in zones] + ([] if placed else ["target"])
-    return canvas(SIDE + LEGEND, SIDE, "Map of risk zones", *shapes, *_legend(span, scale, unknown))
+    return canvas(
+        SIDE + LEGEND,
+        SIDE,
+        "Map of risk zones",
+        *shapes,
+        *_legend(span, scale, spec.length_unit or "", unknown),
+    )
 
 
-def _legend(span: float, scale: float, unknown: list[str]) -> list[Svg]:
+def _legend(span: float, scale: float, unit: str, unknown: list[str]) -> list[Svg]:
     left, parts = SIDE + 16, []
     for row, (name, colour, _) in enumerate(BANDS):
         parts.append(tag("rect", x=left, y=12 + 22 * row, width=14, height=14, fill=colour, stroke=FAINT))
         parts.append(tag("text", name, x=left + 20, y=24 + 22 * row))
     length = 10.0 ** math.floor(math.log10(span / 2.5))
     parts.append(tag("path", d=f"M{left} 100v5h{length * scale:.1f}v-5", fill="none", stroke=INK))
-    parts.append(tag("text", f"{length:g}", x=left, y=120))
+    parts.append(tag("text", f"{length:g} {unit}".strip(), x=left, y=120))
     for row, name in enumerate(unknown[:12]):
         parts.append(
             tag("text", f"Unknown: {shorten(name, 16)}", x=left, y=150 + 18 * row, font_weight="bold")

@@ -25,7 +25,9 @@ def _findings(name: str, case: Case) -> Findings:
             found: Findings = importlib.import_module(module).study(name, spec, case)
     else:
         found = Findings({"value": _shown(case, name)} if name in case.model.outputs else {})
-    return replace(found, data={"kind": spec.kind, **found.data})
+    written = case.model.document.data["indicators"][name]
+    description = written.get("description") if isinstance(written, dict) else None
+    return replace(found, data={"kind": spec.kind, **found.data}, description=str(description or ""))
 
 
 def _shown(case: Case, output: str) -> float | str | None:
@@ -58,13 +60,14 @@ def as_json(study: Study) -> dict[str, Any]:
 def sections(study: Study, *, drawn: bool) -> list[Section]:
     with np.errstate(all="ignore"):
         parts = [
-            Section(name, found.notes, found.tables, found.figures() if drawn else ())
+            Section(name, found.notes, found.tables, found.figures() if drawn else (), found.description)
             for name, found in study.findings.items()
         ]
     known = [
         [name, value, study.units.get(name, "")] for name, value in study.values.items() if value is not None
     ]
     title = "Outputs" if len(known) <= _MOST_VALUES_SHOWN else f"The first {_MOST_VALUES_SHOWN} outputs"
-    values = Table(title, ["Output", "Value", "Unit"], known[:_MOST_VALUES_SHOWN])
+    header = ["Output", "Value", "Unit"][: 3 if any(unit for _, _, unit in known) else 2]
+    values = Table(title, header, [row[: len(header)] for row in known[:_MOST_VALUES_SHOWN]])
     parts.append(Section("Values", study.notes, [values] if known else []))
     return [part for part in parts if part.notes or part.tables or part.figures]

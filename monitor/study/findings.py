@@ -49,6 +49,7 @@ class Findings:
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
     figures: Callable[[], Sequence[Figure]] = list
+    description: str = ""
 
     def as_json(self) -> dict[str, Any]:
         return {**self.data, "notes": list(self.notes)}

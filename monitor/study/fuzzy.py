@@ -1,5 +1,7 @@
 """The study of a `fuzzy` block: the rules that fire, the gaps between terms, and each output's response."""
 
+import math
+
 import numpy as np
 
 from models.arrays import Floats
@@ -9,7 +11,7 @@ from models.blocks.fuzzy.system import System
 from models.expressions import parse
 from models.local_names import widened
 from monitor.report.charts import Series, line_chart
-from monitor.report.parts import Figure, Table
+from monitor.report.parts import Cell, Figure, Table, show
 from monitor.study.findings import Case, Findings
 
 _POINTS = 201
@@ -28,35 +30,51 @@ def study(name: str, spec: FuzzySpec, case: Case) -> Findings:
         "outputs": {variable: values[variable] for variable in system.outputs},
         "rules": [{"rule": text, "degree": degree} for text, degree in fired],
     }
-    notes = (
-        []
-        if case.brief
-        else [
-            cause[0].upper() + cause[1:] for path, cause in spec.warnings(system.scope) if path[0] == "inputs"
-        ]
-    )
+    warnings = () if case.brief else spec.warnings(system.scope)
+    notes = [cause[0].upper() + cause[1:] for path, cause in warnings if path[0] == "inputs"]
     if not np.any(inference.degrees):
         notes.append("No rule fires.")
-    tables = [Table("Rules that fire", ["Rule", "Degree"], fired[: case.top])] if fired else []
+    variables: list[list[Cell]] = [[variable, "input", values[variable]] for variable in system.inputs]
+    variables += [
+        [variable, f"output, by {output.method.replace('_', ' ')}", values[variable]]
+        for variable, output in system.outputs.items()
+    ]
+    tables = [
+        Table("Variables", ["Variable", "Kind", "Value"], variables),
+        Table("Rules that fire", ["Rule", "Degree"], fired[: case.top]),
+    ]
     return Findings(data, tables, notes, lambda: _figures(system, case, values))
 
 
 def _figures(system: System, case: Case, values: dict[str, float]) -> list[Figure]:
+    sampled = {
+        name: sample_terms(system, variable, _POINTS)
+        for name, variable in (*system.inputs.items(), *system.outputs.items())
+    }
+    # A study without a reading should still show what the rules do.
+    held = {
+        name: float(x[0] + x[-1]) / 2 if math.isnan(values[name]) and len(x) else values[name]
+        for name, (x, _) in sampled.items()
+        if name in system.inputs
+    }
     figures = []
-    for name, variable in (*system.inputs.items(), *system.outputs.items()):
-        x, curves = sample_terms(system, variable, _POINTS)
-        if curves:
-            terms = [Series(label, x, degrees) for label, degrees in curves.items()]
-            figures.append(Figure(f"Terms of {name}", line_chart(terms, name, "Degree")))
-        if curves and name in system.inputs and (responses := _responses(system, case, values, name, x)):
-            caption = "The other inputs are held at their values."
-            figures.append(Figure(f"Response to {name}", line_chart(responses, name, "Output"), caption))
+    for name, (x, curves) in sampled.items():
+        if not curves:
+            continue
+        terms = [Series(label, x, degrees) for label, degrees in curves.items()]
+        if x[0] <= values[name] <= x[-1]:
+            terms.append(Series(f"{name} = {show(values[name])}", [values[name]] * 2, [0, 1], dashed=True))
+        figures.append(Figure(f"Terms of {name}", line_chart(terms, name, "Degree")))
+        if name in held and (responses := _responses(system, case, held, name, x)):
+            others = ", ".join(f"{other} = {show(value)}" for other, value in held.items() if other != name)
+            chart = line_chart(responses, name, "Output")
+            figures.append(Figure(f"Response to {name}", chart, others and f"With {others}."))
     return figures
 
 
-def _responses(system: System, case: Case, values: dict[str, float], swept: str, x: Floats) -> list[Series]:
+def _responses(system: System, case: Case, held: dict[str, float], swept: str, x: Floats) -> list[Series]:
     sources = {name: parse(f"`input {place}`") for place, name in enumerate(system.inputs)}
-    columns = {source.names[0]: x if name == swept else values[name] for name, source in sources.items()}
+    columns = {source.names[0]: x if name == swept else held[name] for name, source in sources.items()}
     free = System(widened(system.scope, columns), system.inputs, sources, system.outputs, system.groups)
     found = free.infer({**case.values, **columns}, len(x)).values
     return [Series(name, x, found[name]) for name in system.outputs if np.isfinite(found[name]).any()]

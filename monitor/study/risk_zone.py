@@ -1,14 +1,19 @@
 """The study of a `risk_zone` block: each source's possibility, its bands, and the map."""
 
+import math
+
 import numpy as np
 
-from models.blocks.risk_zone import RiskZoneSpec
+from models.blocks.risk_zone import Circle, RiskZoneSpec
 from monitor.report.parts import Figure, Table
 from monitor.report.zone_map import draw_zones
 from monitor.study.findings import Case, Findings
 
 
 def study(name: str, spec: RiskZoneSpec, case: Case) -> Findings:
+    def place(circle: Circle) -> tuple[float, float]:
+        return case.number(circle.x), case.number(circle.y)
+
     each = spec.by_source(lambda expression: np.asarray(case.number(expression)))
     sources = {}
     for label, source in spec.sources.items():
@@ -16,11 +21,14 @@ def study(name: str, spec: RiskZoneSpec, case: Case) -> Findings:
         spread = case.number(source.spread) + case.number(spec.target.spread)
         sources[label] = {
             "possibility": float(each[label]),
+            "distance": math.dist(place(source), place(spec.target)),
             "certain_within": reach,
             "above_half_within": reach + spread / 2,
             "safe_beyond": reach + spread,
         }
-    header = ["Source", "Possibility", "π = 1 within", "π above 0.5 within", "π = 0 beyond"]
+    lengths = ("Distance", "π = 1 within", "π above 0.5 within", "π = 0 beyond")
+    unit = f" ({spec.length_unit})" if spec.length_unit else ""
+    header = ["Source", "Possibility π", *(length + unit for length in lengths)]
     return Findings(
         {"value": case.values[name], "sources": sources},
         [Table("Zones", header, [[label, *found.values()] for label, found in sources.items()])],

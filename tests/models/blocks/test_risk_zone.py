@@ -54,4 +54,6 @@ def test_the_map_draws_the_bands_to_scale_and_says_what_is_unknown():
 
 def test_the_report_has_the_map(tmp_path):
     hazmon("analyze", "risk_zone", "--report", tmp_path / "zones.html")
-    assert 'aria-label="Map of risk zones"' in (tmp_path / "zones.html").read_text()
+    page = (tmp_path / "zones.html").read_text()
+    assert 'aria-label="Map of risk zones"' in page
+    assert all(text in page for text in (">100 m<", ">800<", ">513.5<", "At the planned distance"))

@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from models.blocks.fault_tree.gates import Gate
 from monitor.report.charts import BOTTOM, LEFT, RIGHT, TOP, Series, bar_chart, line_chart
 from monitor.report.parts import show
 from monitor.report.state_graph import BOX, COLOURS, draw_state_graph, layout
+from monitor.report.tree_drawing import draw_tree
 
 
 def trace(svg):
@@ -43,6 +45,16 @@ def test_every_state_is_drawn_clear_of_the_others_with_the_hazards_on_the_right(
             assert (ax > bx) == (states[a] == "hazardous")
     svg = ElementTree.fromstring(draw_state_graph(states, [(*edge, "1") for edge in edges]))
     assert {group.get("data-state") for group in svg.iter("g")} == {*states, None}
+
+
+def test_a_trees_long_names_are_whole_and_its_columns_stay_apart():
+    names = [f"SwitchFailsInPosition{n}AndSystemFails" for n in (1, 2)]
+    svg = ElementTree.fromstring(draw_tree("top", {"top": Gate("atleast", (*names, "c"), 2)}, {"c": 0.25}))
+    assert {*names, "at least 2 of 3", "0.25"} <= {text.text for text in svg.iter("text")}
+    *events, top = ([float(box.get(key)) for key in ("x", "width")] for box in svg.iter("rect"))
+    assert all(
+        sum(top) < x and x + 7 * len(names[0]) < x + width <= int(svg.get("width")) for x, width in events
+    )
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,8 @@ def test_analyze_gives_the_rules_that_fire_and_draws_the_terms(tmp_path):
     assert json.loads(done.stdout)["indicators"]["f"]["rules"] == [
         {"rule": "if heat is high then risk is high", "degree": 0.75}
     ]
-    assert all(title in (tmp_path / "f.html").read_text() for title in ("Terms of risk", "Response to heat"))
+    page = (tmp_path / "f.html").read_text()
+    assert all(text in page for text in ("Terms of risk", "Response to heat", "heat = 9", "With load = 0.5."))
 
 
 @pytest.mark.parametrize(
@@ -144,10 +145,11 @@ def test_analyze_gives_the_rules_that_fire_and_draws_the_terms(tmp_path):
         ("{range: [0, 1], low: {gaussian: [0, 0]}, high: 1}", RULES, 14, "sd must not be 0"),
         ("{range: [0, 1], low: {triangel: [0, 0, 1]}, high: 1}", RULES, 14, "Did you mean triangle"),
         ("{low: {linear: [1]}, high: 1}", RULES, 14, "a coefficient for each input"),
+        ("{range: [0, 9], low: [0, 0, 1], high: 5}", RULES, 14, "a plain number is a degree"),
         ("{low: risk + 1, high: 1}", RULES, 14, "not worked out before"),
         ("{low: [0, 0, 1], high: 1, defuzzifier: weighted_sum}", RULES, 14, "not a triangle"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_faulty_system_is_refused_with_its_line(output, rules, line, cause):
     with pytest.raises(HazmonError, match=rf"^m.yaml:{line}: .*{cause}"):
