@@ -77,6 +77,8 @@ class Health:
     #: Seconds that input now waits before it is evaluated.
     lag: float = 0.0
     flood: bool = False
+    #: Of a worker: its name, its partitions, and the other workers.
+    cluster: Json | None = None
 
 
 class Monitor(Protocol):

@@ -48,6 +48,7 @@ async def get_health(service: Monitored) -> Response:
             "rejected": health.rejected,
             "lag": health.lag,
             "flood": health.flood,
+            **({"cluster": health.cluster} if health.cluster else {}),
         }
     )
 

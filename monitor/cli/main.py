@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import keyword
 import os
 import sys
 
@@ -17,6 +18,7 @@ COMMANDS = {
     "sniff": "Show how each arriving message is decoded, or why it is refused",
     "alarms": "List, acknowledge and shelve a running daemon's alarms",
     "backup": "Copy a store, even while its daemon runs",
+    "import": "Move a single machine's data_dir into a cluster",
     "replay": "Give the alarm timeline of a log",
     "analyze": "Do the safety study of a model",
     "simulate": "Give Monte Carlo results, or write a synthetic log",
@@ -40,7 +42,7 @@ def _dispatch(name: str, arguments: list[str]) -> None:
         raise HazmonError(f"hazmon has no command {name!r}.{suggest(name, COMMANDS)}")
     import typer
 
-    module = importlib.import_module(f"monitor.cli.{name}")
+    module = importlib.import_module(f"monitor.cli.{name}{'_' * keyword.iskeyword(name)}")
     app = getattr(module, "app", None)
     if app is None:
         app = typer.Typer(add_completion=False)

@@ -44,7 +44,7 @@ class Changes:
     #: Readings applied by model, and values left out by reason.
     readings: Counter[str] = field(default_factory=Counter)
     rejected: Counter[str] = field(default_factory=Counter)
-    #: Feeds for assets that another core owns. That core takes them through `ingest` and `source_died`.
+    #: Feeds for assets that another core owns. That core takes them through `ingest` and `feed_lost`.
     forwarded: list[Reading | Death] = field(default_factory=list)
     #: Faults in the monitor's own code, each of which cost one asset's readings.
     faults: list[tuple[str, Exception]] = field(default_factory=list)
@@ -141,6 +141,11 @@ class Core:
 
     def source_died(self, death: Death, now: int) -> None:
         self._die(death, now)
+        self._follow_feeds([], now)
+
+    def feed_lost(self, death: Death, now: int) -> None:
+        """Take in a death that another core has forwarded."""
+        self._lose_feed(death, now)
         self._follow_feeds([], now)
 
     def tick(self, now: int, *, timers: bool = True) -> None:
@@ -259,13 +264,16 @@ class Core:
         note: str | None = None,
         seconds: float | None = None,
     ) -> Alarm:
-        alarm = self.board.alarms.get((asset, name)) or self._normal(asset, name, now)
+        alarm = self.alarm(asset, name, now)
         self.board.act(alarm, action, now, user, note, seconds)
         if action == "ack" and alarm.active and asset != OWN_ASSET:
             self._absorb(
                 self.engine_of(asset), None, self.engines.release(alarm.model, asset, name, now), now
             )
         return alarm
+
+    def alarm(self, asset: str, name: str, now: int) -> Alarm:
+        return self.board.alarms.get((asset, name)) or self._normal(asset, name, now)
 
     def _normal(self, asset: str, name: str, now: int) -> Alarm:
         if asset == OWN_ASSET:

@@ -27,13 +27,19 @@ class Refused(NamedTuple):
 class Roster:
     def __init__(self, plan: Plan, engines: Engines, owns: Callable[[str], bool]) -> None:
         self.model_of: dict[str, str] = {}
+        #: Unlisted assets of other cores, which count towards the same cap.
+        self.elsewhere = 0
         self._plan = plan
         self._engines = engines
         self._listed = {name: listed for name, listed in plan.listed.items() if owns(name)}
 
     @property
+    def unlisted(self) -> int:
+        return len(self.model_of) - len(self._listed)
+
+    @property
     def full(self) -> bool:
-        return len(self.model_of) - len(self._listed) >= self._plan.max_assets
+        return self.unlisted + self.elsewhere >= self._plan.max_assets
 
     def enlist(self, now: int) -> dict[str, Model]:
         """Bring the engines into line with the plan, and give the assets that this removes."""

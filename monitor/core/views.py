@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from models.times import NEVER, format_time
 from monitor.core.core import Core
+from monitor.core.plan import Plan
 from monitor.engine import STATUSES, Engine
 from monitor.service import AssetTable, Json
 
@@ -42,17 +43,19 @@ def summaries(engine: Engine, assets: Sequence[str], now: int) -> list[Json]:
 
 
 def detail(core: Core, asset: str, now: int) -> Json:
-    engine, listed = core.engine_of(asset), core.plan.listed.get(asset)
+    engine = core.engine_of(asset)
     (summary,) = summaries(engine, [asset], now)
     signals = {
         name: {"value": summary["values"][name], "time": None if time is None else format_time(time)}
         for name, time in engine.signal_times(asset).items()
     }
-    return summary | {
-        "signals": signals,
+    return summary | {"signals": signals} | settings(core.plan, asset, engine.model.name)
+
+
+def settings(plan: Plan, asset: str, model: str) -> Json:
+    listed = plan.listed.get(asset)
+    return {
         "labels": dict(listed.labels) if listed else {},
-        "parameters": engine.model.parameters_for(listed.parameters if listed else {}),
-        "feeds": {
-            feed.signal: f"{feed.source}.{feed.output}" for feed in core.plan.feeds if feed.target == asset
-        },
+        "parameters": plan.models[model].parameters_for(listed.parameters if listed else {}),
+        "feeds": {feed.signal: f"{feed.source}.{feed.output}" for feed in plan.feeds if feed.target == asset},
     }

@@ -109,6 +109,9 @@ class Metrics:
         """An output's counters: sent, failures and dropped."""
         return [counter.labels(name) for counter in self._outputs]
 
+    def count_from(self, event_id: int) -> None:
+        self._counted = event_id
+
     async def count_events(self) -> None:
         """Wait for new events, and count a page of them."""
         await self._outlet.wait_for_events(self._counted)

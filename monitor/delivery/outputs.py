@@ -28,7 +28,11 @@ POINTS = "influxdb_points"
 
 
 class Outputs:
-    def __init__(self, spec: OutputsSpec, outlet: Outlet, data_dir: Path, metrics: Metrics) -> None:
+    def __init__(
+        self, spec: OutputsSpec, outlet: Outlet, data_dir: Path, metrics: Metrics, *, alone: bool = True
+    ) -> None:
+        """In a cluster these only deliver events: every worker writes its own points and keeps its own counts."""
+        self._alone = alone
         self._outlet = outlet
         self._metrics = metrics
         targets = spec.targets()
@@ -39,7 +43,7 @@ class Outputs:
         }
         self._senders: dict[str, Courier | TimeSeries] = dict(self._couriers)
         self._open_cursors()
-        if spec.influxdb:
+        if spec.influxdb and alone:
             connection = Connection(POINTS, outlet, metrics)
             self._senders[POINTS] = TimeSeries(spec.influxdb, connection, outlet, data_dir, metrics)
 
@@ -70,7 +74,8 @@ class Outputs:
         async with asyncio.TaskGroup() as tasks:
             for name, sender in self._senders.items():
                 tasks.create_task(sender.run(), name=name)
-            tasks.create_task(repeat(self._metrics.count_events, 0.1))
+            if self._alone:
+                tasks.create_task(repeat(self._metrics.count_events, 0.1))
             tasks.create_task(repeat(self._clear_departed, 3600))
             if waits := [each.route.escalate_after or 0 for each in self._audiences.values() if each.level]:
                 tasks.create_task(repeat(self._escalate, min(max(min(waits) / 10, 0.1), 2.0)))

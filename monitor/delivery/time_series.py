@@ -76,7 +76,7 @@ class TimeSeries:
         data_dir: Path,
         metrics: Metrics,
         *,
-        health: bool = True,
+        health: Callable[[], bool] = lambda: True,
     ) -> None:
         """Of a cluster's workers, only one writes the `health` of the whole."""
         self._health = health
@@ -110,8 +110,7 @@ class TimeSeries:
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                if self._health:
-                    tasks.create_task(repeat(self._note_health, HEALTH_EVERY))
+                tasks.create_task(repeat(self._note_health, HEALTH_EVERY))
                 tasks.create_task(repeat(self._flush, FLUSH_EVERY))
                 tasks.create_task(self._send())
         finally:
@@ -126,6 +125,8 @@ class TimeSeries:
         return asyncio.shield(asyncio.get_running_loop().run_in_executor(self._thread, work))
 
     async def _note_health(self) -> None:
+        if not self._health():
+            return
         tables, alarms = await self._outlet.assets(), await self._outlet.alarms()
         self._queue(points.of_registry(self._metrics.own(tables, alarms), now()), 0)
         self._queue(points.of_top_hazards(dict(self._outlet.models), tables, now()), 0)

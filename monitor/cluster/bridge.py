@@ -1,0 +1,52 @@
+"""Brings in a site's own broker. A message is acknowledged there only once JetStream has it."""
+
+from dataclasses import replace
+from itertools import groupby
+from operator import itemgetter
+
+from adapters.mqtt.endpoint import Endpoint
+from monitor.cluster.context import Context
+from monitor.cluster.partition import Partition
+from monitor.cluster.router import Arrived, route
+from monitor.cluster.waiting import Bell, beside
+from monitor.daemon.intake import Intake
+from monitor.delivery.clock import now
+
+
+class Bridge:
+    """Each lead connects under the same `client_id`, so the broker queues for whichever is next."""
+
+    def __init__(self, context: Context, lead: Partition, broker: Endpoint, client_id: str) -> None:
+        self._context, self._broker = context, broker
+        self._woken = Bell()
+        self.intake = Intake(client_id, self._woken.ring, lead.memory.get, lead.remember)
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return replace(self._broker, nats=self._broker.nats or self.intake.older_protocol)
+
+    async def run(self) -> None:
+        async def broker() -> Endpoint:
+            return self._broker
+
+        self.intake.listen_to(self._context.decoder.subscriptions)
+        await beside(self._carry(), self.intake.run(broker))
+
+    async def _carry(self) -> None:
+        intake, context, subscriptions = self.intake, self._context, 0
+        while True:
+            intake.listen_to(context.decoder.subscriptions)
+            if intake.lost or intake.fault is None:
+                context.troubles.report("broker_lost", intake.fault and f"No readings from {intake.fault}")
+            if intake.subscriptions != subscriptions:
+                subscriptions = intake.subscriptions
+                for request in context.decoder.connected(now()):
+                    intake.send(*request)
+            if not (messages := intake.take()):
+                await self._woken.wait(0.2)
+                continue
+            arrived = (Arrived(0, *message[:4]) for message in messages if message[0])
+            for request in await route(context, "", arrived):
+                intake.send(*request)
+            for subscriber, own in groupby(messages, key=itemgetter(5)):
+                subscriber.acknowledge(message[4] for message in own if message[4])

@@ -1,0 +1,66 @@
+"""What the parts of one worker share."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Callable, Mapping
+
+from monitor.cluster.history import History
+from monitor.cluster.layout import Streams
+from monitor.cluster.lease import Lease
+from monitor.cluster.placement import Placement
+from monitor.cluster.troubles import Troubles
+from monitor.core.core import Changes
+from monitor.daemon.tally import Tally
+from monitor.service import Link
+from monitor.site.loader import Site
+
+
+class Context:
+    def __init__(self, site: Site, streams: Streams, lease: Lease, history: History) -> None:
+        self.site, self.streams, self.lease, self.history = site, streams, lease, history
+        self.decoder = site.decoder()
+        #: A stand-in until the cluster's own has been read, which is before the lease begins.
+        self.placement = Placement(streams.partitions, {})
+        self.tally = Tally()
+        self.troubles = Troubles()
+        #: Called with each turn's changes once they are stored, and with each event's latency in seconds.
+        self.watchers: list[Callable[[Changes], None]] = []
+        self.latency_watchers: list[Callable[[float], None]] = []
+        #: Sources of connections' health, by who set them.
+        self.links: dict[str, Callable[[], Mapping[str, Link]]] = {}
+        #: How many unlisted assets each of this worker's partitions has.
+        self.unlisted: dict[int, int] = {}
+        #: Messages that wait for them, and for how many seconds the slowest has been behind.
+        self.backlog, self.lag = 0, 0.0
+        self._floor = asyncio.Lock()
+
+    def follow(self, site: Site) -> None:
+        decoder = site.decoder()
+        decoder.take_over(self.decoder)
+        self.site, self.decoder = site, decoder
+
+    def unlisted_beside(self, partition: int) -> int:
+        """In the rest of the cluster. Other workers' counts are as old as their last beat."""
+        members = self.lease.roster.members if self.lease.roster else {}
+        theirs = sum(member.unlisted for name, member in members.items() if name != self.lease.name)
+        return theirs + sum(count for number, count in self.unlisted.items() if number != partition)
+
+    def fault(self, doing: str, error: Exception) -> None:
+        self.tally.fault(doing, error)
+        self.troubles.mention("internal_error", f"An internal error in {doing}")
+
+    @contextlib.asynccontextmanager
+    async def floor(self) -> AsyncIterator[None]:
+        """For work that holds up the event loop: one piece at a time, so that the lease is renewed between."""
+        async with self._floor:
+            await asyncio.sleep(0)
+            await self.lease.idle.wait()
+            yield
+
+    @contextlib.asynccontextmanager
+    async def showing(self, name: str, links: Callable[[], Mapping[str, Link]]) -> AsyncIterator[None]:
+        self.links[name] = links
+        try:
+            yield
+        finally:
+            self.links.pop(name, None)

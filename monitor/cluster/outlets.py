@@ -1,0 +1,131 @@
+"""What outputs see of a cluster: any worker's own, the lead's, and those that tell of an outage."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from adapters.store.database import EventQuery
+from models.model import Model
+from models.records import Batch, Event, Priority
+from monitor.cluster.partition import Partition
+from monitor.cluster.troubles import POSTED
+from monitor.cluster.view import View
+from monitor.cluster.waiting import until
+from monitor.core.core import Changes
+from monitor.core.life_cycle import Alarm
+from monitor.delivery.clock import now
+from monitor.engine import Result
+
+# The same keys as on a single machine, so that an import can take them as they are.
+CURSOR, KEPT = "cursor.", "kept."
+#: Once this is remembered, a receiver without a cursor is new to a cluster that has a past.
+OPENED = "cursors.opened"
+
+
+class WorkerOutlet(View):
+    """For the metrics and the time series. What it is told to keep lasts as long as it does."""
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view.context, view.watch, view.census)
+        self._memory: dict[str, Any] = {}
+
+    def _keep(self, key: str, value: Any) -> None:
+        self._memory[key] = value
+
+    def open_cursors(self, receivers: Sequence[str]) -> dict[str, int]:
+        return {name: self._memory.get(CURSOR + name, self._first_cursor()) for name in receivers}
+
+    def _first_cursor(self) -> int:
+        return self.last_event_id
+
+    def advance(self, receiver: str, event_id: int) -> None:
+        self._keep(CURSOR + receiver, event_id)
+
+    def recall(self, key: str) -> Any:
+        return self._memory.get(KEPT + key)
+
+    def remember(self, key: str, value: Any) -> None:
+        self._keep(KEPT + key, value)
+
+    def escalate(self, asset: str, alarm: str, level: int) -> None:
+        self.watch.board.escalate((asset, alarm), level, now())
+
+    def trouble(self, alarm: str, message: str | None, priority: Priority = "high", action: str = "") -> None:
+        if alarm in POSTED:
+            self.context.troubles.report(alarm, message)
+
+    def watch_steps(self, watcher: Callable[[Model, Batch, Result], None]) -> Callable[[], None]:
+        self.context.watchers.append(each := partial(_each_step, watcher))
+        return partial(self.context.watchers.remove, each)
+
+    def watch_latency(self, watcher: Callable[[float], None]) -> Callable[[], None]:
+        self.context.latency_watchers.append(watcher)
+        return partial(self.context.latency_watchers.remove, watcher)
+
+
+def _each_step(watcher: Callable[[Model, Batch, Result], None], changes: Changes) -> None:
+    for model, batch, result in changes.steps:
+        watcher(model, batch, result)
+
+
+class LeadOutlet(WorkerOutlet):
+    """Its cursors are in the lead partition's commits, so they pass to the next lead."""
+
+    def __init__(self, view: View, lead: Partition, escalate: Callable[[str, str, int], None]) -> None:
+        super().__init__(view)
+        self._lead, self._memory, self._escalate = lead, lead.memory, escalate
+
+    def _keep(self, key: str, value: Any) -> None:
+        self._lead.remember(key, value)
+
+    def _first_cursor(self) -> int:
+        return self.last_event_id if self._memory.get(OPENED) else 0
+
+    def open_cursors(self, receivers: Sequence[str]) -> dict[str, int]:
+        cursors, roster = super().open_cursors(receivers), self.context.lease.roster
+        # One that only another worker's site file names is owed its events when that worker leads.
+        named = {name for member in roster.members.values() for name in member.receivers} if roster else set()
+        for name in self.cursors().keys() - named:
+            self._keep(CURSOR + name, None)
+        for name, cursor in cursors.items():
+            self.advance(name, cursor)
+        self._keep(OPENED, True)
+        return cursors
+
+    def cursors(self) -> dict[str, int]:
+        return {key[len(CURSOR) :]: value for key, value in self._memory.items() if key.startswith(CURSOR)}
+
+    async def _events(self, query: EventQuery) -> list[Event]:
+        await until(lambda: self.context.lease.valid)
+        return await super()._events(query)
+
+    def escalate(self, asset: str, alarm: str, level: int) -> None:
+        self._escalate(asset, alarm, level)
+
+    def trouble(self, alarm: str, message: str | None, priority: Priority = "high", action: str = "") -> None:
+        if alarm not in POSTED:
+            self._lead.core.board.trouble(alarm, message, priority, action, now())
+
+
+class OutageOutlet(WorkerOutlet):
+    """Has only the alarm that the cluster is lost, which no lead could deliver."""
+
+    @property
+    def last_event_id(self) -> int:
+        return self.watch.events[-1].id if self.watch.events else self._first_cursor()
+
+    def _first_cursor(self) -> int:
+        return -(2**53)
+
+    def recall(self, key: str) -> Any:
+        """All that is asked for is the cursor of the alarm topics."""
+        return self._memory.get(KEPT + key, self._first_cursor())
+
+    async def alarms(self) -> list[Alarm]:
+        return [alarm] if (alarm := self.watch.alarm) else []
+
+    async def _events(self, query: EventQuery) -> list[Event]:
+        return list(filter(query.matches, self.watch.events))[: query.limit]
+
+    async def wait_for_events(self, after: int) -> None:
+        await self.watch.news.until(lambda: self.last_event_id > after)

@@ -1,0 +1,209 @@
+"""The lead's sorting of what the server cannot partition: QoS 1, a site's own topics, and a site's own broker.
+
+A native message is passed on unread. Any other is decoded here, since only then is its asset known.
+"""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from nats.aio.msg import Msg
+
+from adapters.jetstream.connection import NatsError, persist
+from adapters.jetstream.mqtt import ASSURED_PREFIX, is_assured, subject_of, subjects_of, topic_of
+from adapters.jetstream.queue import BATCH, open_queue
+from adapters.jetstream.stream import OVERLAP, Stream
+from adapters.payloads.messages import Publish
+from adapters.payloads.native import NATIVE_PREFIX
+from adapters.payloads.patterns import without_overlap
+from models.names import from_level
+from monitor.cluster import parcels
+from monitor.cluster.context import Context
+from monitor.cluster.layout import NEARLY_NATIVE
+from monitor.cluster.lease import LEASE, MISSED
+from monitor.cluster.parcels import Item
+from monitor.cluster.partition import Partition
+from monitor.cluster.waiting import Bell, beside, until
+from monitor.delivery.clock import now
+
+log = logging.getLogger("hazmon")
+
+CONSUMER = "hazmon"
+#: Messages of QoS 0 that may wait in memory, of filters that no stream can capture. The oldest give way.
+MOST_LOOSE = 50_000
+#: A larger native message is decoded here, so that its readings can be split among parcels.
+_LARGEST_UNREAD = 2**16
+#: An item's number is its message's times this, plus its place in the message.
+_ITEMS_A_MESSAGE = 2**24
+_FETCHED = "retained.filters"
+_NOT_LOOSE = ("$", "_INBOX.", "hazmon.in.", "hazmon.state.", "hazmon.alarm.")
+_OWN_OUTPUT = ("hazmon/state/", "hazmon/alarm/")
+
+
+class Arrived(NamedTuple):
+    #: 0 where the source does not number its messages.
+    sequence: int
+    topic: str
+    payload: bytes
+    retained: bool
+    arrival: int
+
+
+async def route(context: Context, source: str, messages: Iterable[Arrived]) -> list[Publish]:
+    """Store messages with their partitions, and give what should be published in answer to them."""
+    items: dict[int, list[Item]] = defaultdict(list)
+    requests: list[Publish] = []
+    async with context.floor():
+        for message in messages:
+            try:
+                requests += _sort(context, message, items)
+            except Exception as error:
+                context.fault("decoding a message", error)
+    # After a pause these are old, and a successor has been sent them too.
+    await until(lambda: context.lease.valid)
+    await parcels.send(context.streams, source, items)
+    return requests
+
+
+def _sort(context: Context, message: Arrived, items: dict[int, list[Item]]) -> Sequence[Publish]:
+    sequence, topic, payload, retained, arrival = message
+    first, partition_of = sequence * _ITEMS_A_MESSAGE, context.placement.partition_of
+    if topic.startswith(NATIVE_PREFIX) and topic.count("/") == 3 and len(payload) <= _LARGEST_UNREAD:
+        home = partition_of(from_level(topic.rpartition("/")[2]))
+        items[home].append(parcels.message_item(first, topic, payload, retained, arrival))
+        return ()
+    context.tally.messages += 1
+    decoded = context.decoder.decode(topic, payload, retained, arrival)
+    context.tally.refuse(decoded.refusals, topic, arrival)
+    for number, death in enumerate(decoded.deaths, first):
+        items[partition_of(death.asset)].append(Item(number, "death", list(death)))
+    for number, reading in enumerate(decoded.readings, first + len(decoded.deaths)):
+        item = parcels.reading_item(number, reading, decoded.gather, arrival, topic[:400])
+        items[partition_of(reading.asset)].append(item)
+    return decoded.requests
+
+
+class Router:
+    """Of NATS's own MQTT listener."""
+
+    def __init__(self, context: Context, lead: Partition) -> None:
+        self._context, self._streams, self._lead = context, context.streams, lead
+        #: For each of the two queues, when it last answered and when it was last emptied.
+        self._answered_at: dict[str, float] = {}
+        self._emptied_at: dict[str, float] = {}
+        self._loose: deque[Arrived] = deque(maxlen=MOST_LOOSE)
+        self._more_loose = Bell()
+
+    @property
+    def working(self) -> bool:
+        return _all_within(self._answered_at, LEASE)
+
+    @property
+    def flowing(self) -> bool:
+        return _all_within(self._emptied_at, MISSED)
+
+    async def run(self, filters: Sequence[str]) -> None:
+        """Until cancelled."""
+        streams, own = self._streams, [it for it in filters if not it.startswith(NATIVE_PREFIX)]
+        assured = [ASSURED_PREFIX + subject for it in without_overlap(filters) for subject in subjects_of(it)]
+        # A stream for these would capture JetStream's own subjects, or the native topic a second time.
+        loose = [it for it in own if it.startswith(("+", "#", "$", "hazmon/#", "hazmon/+"))]
+        kept = [subject for it in own if it not in loose for subject in subjects_of(it)]
+        listened = [subject for it in loose for subject in subjects_of(it)]
+        if not await persist(partial(self._capture, kept)):
+            listened += kept
+        async with contextlib.AsyncExitStack() as stack:
+            for subject in listened:
+                await stack.enter_async_context(streams.connection.listening(subject, self._overhear))
+            await self._answer(self._context.decoder.connected(now()))
+            await beside(
+                self._follow(streams.listener.assured, assured, lambda assured: True),
+                self._follow(streams.unrouted, [], lambda assured: not assured),
+                self._follow_loose(),
+                self._fetch_retained(filters),
+            )
+
+    async def _capture(self, subjects: list[str]) -> bool:
+        try:
+            await self._streams.unrouted.set_subjects([*NEARLY_NATIVE, *subjects])
+        except NatsError as error:
+            if error.code != OVERLAP:
+                raise
+            log.warning("Another stream captures an input's topic, so its QoS 0 is not kept for a takeover")
+            await self._streams.unrouted.set_subjects(NEARLY_NATIVE)
+            return False
+        return True
+
+    async def _follow(self, stream: Stream, subjects: list[str], wanted: Callable[[bool], bool]) -> None:
+        began, told = time.monotonic(), ""
+        while True:
+            try:
+                await self._drain(stream, subjects, wanted)
+            except NatsError as error:
+                lasting = time.monotonic() - self._answered_at.get(stream.name, began) > LEASE
+                if lasting and (fault := str(error)) != told:
+                    log.warning("Cannot read MQTT messages from %s: %s", stream.name, told := fault)
+            await asyncio.sleep(0.1)
+
+    async def _drain(self, stream: Stream, subjects: list[str], wanted: Callable[[bool], bool]) -> None:
+        lease = self._context.lease
+        await until(lambda: lease.valid)
+        async with open_queue(stream, CONSUMER, subjects) as queue:
+            while lease.valid:
+                self._answered_at[stream.name] = time.monotonic()
+                if taken := await queue.take():
+                    messages = [
+                        Arrived(
+                            it.sequence,
+                            topic_of(it.subject.removeprefix(ASSURED_PREFIX)),
+                            it.data,
+                            False,
+                            it.time,
+                        )
+                        for it in taken
+                        if wanted(it.assured)
+                    ]
+                    await self._answer(await route(self._context, f"queue {queue.identity}", messages))
+                    await queue.acknowledge()
+                if queue.waiting < BATCH:
+                    self._emptied_at[stream.name] = time.monotonic()
+
+    def _overhear(self, message: Msg) -> None:
+        if not (is_assured(message.headers) or message.subject.startswith(_NOT_LOOSE)):
+            self._loose.append(Arrived(0, topic_of(message.subject), message.data, False, now()))
+            self._more_loose.ring()
+
+    async def _follow_loose(self) -> None:
+        while True:
+            await self._more_loose.until(lambda: self._loose)
+            messages = [self._loose.popleft() for _ in range(min(BATCH, len(self._loose)))]
+            await self._answer(await route(self._context, "", messages))
+
+    async def _fetch_retained(self, filters: Sequence[str]) -> None:
+        """Once for each filter: whatever is retained later has also come as an ordinary message."""
+
+        async def fetch(topic_filter: str) -> None:
+            found = self._streams.listener.retained(topic_filter)
+            messages = [
+                Arrived(0, *it, True, now()) async for it in found if not it[0].startswith(_OWN_OUTPUT)
+            ]
+            await self._answer(await route(self._context, "", messages))
+
+        for topic_filter in filters:
+            if topic_filter not in self._lead.memory.get(_FETCHED, ()):
+                await persist(partial(fetch, topic_filter))
+        self._lead.remember(_FETCHED, list(filters))
+
+    async def _answer(self, requests: Iterable[Publish]) -> None:
+        with contextlib.suppress(NatsError):
+            for topic, payload in requests:
+                await self._streams.connection.send(subject_of(topic), payload)
+
+
+def _all_within(times: dict[str, float], seconds: float) -> bool:
+    return len(times) == 2 and time.monotonic() - min(times.values()) < seconds

@@ -1,0 +1,147 @@
+"""The API of a worker: it passes each request to the partition that has the asset."""
+
+import asyncio
+import contextlib
+import os
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator, Mapping
+
+from adapters.jetstream.connection import NatsError
+from adapters.store.database import EventQuery
+from models.names import OWN_ASSET
+from models.records import Event
+from models.times import parse_time
+from monitor.cluster import parcels
+from monitor.cluster.desk import Desks
+from monitor.cluster.troubles import CLUSTER_LOST
+from monitor.cluster.view import View
+from monitor.cluster.waiting import beside, until
+from monitor.core.life_cycle import Action, Alarm
+from monitor.daemon.pump import POST_TOPIC
+from monitor.daemon.tally import KEPT_REFUSALS
+from monitor.delivery.clock import now
+from monitor.delivery.metrics import Metrics
+from monitor.service import Json, Posted, Unavailable
+
+#: Seconds that a post waits to be stored, which may take an election in NATS.
+STORING = 15.0
+#: Seconds that a reader waits for this worker's history to have what another worker may have shown it.
+_CATCHING_UP = 1.0
+
+
+class ClusterService(View):
+    def __init__(self, view: View, desks: Desks, exposition: Metrics) -> None:
+        super().__init__(view.context, view.watch, view.census)
+        self._desks, self._exposition = desks, exposition
+
+    async def _catch_up(self, position: int | None = None) -> None:
+        history = self.context.history
+        if self.patience:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_CATCHING_UP):
+                    await (history.catch_up() if position is None else history.reach(position))
+
+    async def alarms(self) -> list[Alarm]:
+        await self._catch_up()
+        return await super().alarms()
+
+    async def _events(self, query: EventQuery) -> list[Event]:
+        await self._catch_up()
+        return await super()._events(query)
+
+    async def _ask(self, partition: int, question: str, *arguments: object, wait: bool = True) -> Json:
+        if (patience := self.patience) is None:
+            raise Unavailable(f"The cluster cannot be reached: {self.watch.fault}.")
+        try:
+            answer, _ = await self._desks.ask(partition, question, *arguments, patience=patience * wait)
+        except NatsError:
+            raise Unavailable("The worker that has this asset does not answer. Try again shortly.") from None
+        await self._catch_up(answer["history"])
+        found: Json = answer["found"]
+        return found
+
+    def _home(self, asset: str) -> int:
+        return self.context.placement.partition_of(asset)
+
+    async def asset(self, name: str) -> Json:
+        try:
+            found = await self._ask(self._home(name), "asset", name)
+        except Unavailable:
+            if last_seen := self.census.last_seen(name):
+                return last_seen
+            raise
+        return found | {"status": "stale"} if self.watch.fault and found["status"] != "alarm" else found
+
+    async def post(self, body: bytes) -> Posted:
+        context, arrival = self.context, now()
+        if self.watch.grave or not context.lease.roster:
+            raise Unavailable(f"Nothing was stored: {self.watch.fault}.")
+        items = defaultdict(list)
+        async with context.floor():
+            decoded = context.decoder.decode_post(body, arrival)
+            for reading in decoded.readings:
+                items[self._home(reading.asset)].append(
+                    parcels.reading_item(0, reading, 0, arrival, POST_TOPIC)
+                )
+        context.tally.messages += 1
+        context.tally.refuse(decoded.refusals, POST_TOPIC, arrival)
+        sequences = await beside(parcels.send(context.streams, "", items), self._give_up())
+        late = await asyncio.gather(*(self._refused(*stored) for stored in sequences.items()))
+        refusals = [refusal for own in late for refusal in own]
+        accepted = len(decoded.readings) - len(refusals)
+        return Posted(accepted, [*(refusal._asdict() for refusal in decoded.refusals), *refusals], True)
+
+    async def _give_up(self) -> None:
+        deadline = time.monotonic() + STORING
+        await until(lambda: self.watch.grave or time.monotonic() > deadline)
+        raise Unavailable("NATS has not stored all of these readings. Send them again shortly.")
+
+    async def _refused(self, partition: int, sequences: list[int]) -> list[Json]:
+        """During a takeover the readings are safe, and their sender need not wait for it."""
+        try:
+            return list((await self._ask(partition, "taken", sequences, wait=False))["refusals"])
+        except Unavailable:
+            return []
+
+    async def act(
+        self,
+        asset: str,
+        alarm: str,
+        action: Action,
+        *,
+        user: str,
+        note: str | None = None,
+        seconds: float | None = None,
+    ) -> Alarm:
+        if (asset, alarm) == (OWN_ASSET, CLUSTER_LOST) and (own := self.watch.alarm):
+            self.watch.board.act(own, action, now(), user, note, seconds)
+            return own
+        alarms = self.context.history.alarms
+        before = alarms.get((asset, alarm))
+        order = (os.urandom(8).hex(), asset, alarm, action, user, note, seconds)
+        after = Alarm(**(await self._ask(self._home(asset), "act", *order))["record"])
+        # A partition's own event ids mean nothing outside it.
+        known = alarms.get((asset, alarm), before)
+        after.event_id, after.last_event_id = (known.event_id, known.last_event_id) if known else (0, 0)
+        return after
+
+    async def what_if(self, asset: str, overrides: Mapping[str, object]) -> Json:
+        return await self._ask(self._home(asset), "what_if", asset, overrides)
+
+    async def relearn(self, asset: str, *, user: str, note: str | None = None) -> None:
+        await self._ask(self._home(asset), "relearn", os.urandom(8).hex(), asset, user, note)
+
+    async def trend(self, asset: str) -> Json:
+        return await self._ask(self._home(asset), "trend", asset)
+
+    async def refusals(self) -> list[Json]:
+        lease, found = self.context.lease, self.context.tally.refusals()
+        for name, member in lease.roster.members.items() if lease.roster else ():
+            if name != lease.name and member.serves:
+                with contextlib.suppress(Unavailable):
+                    found += (await self._ask(member.serves[0], "refusals", wait=False))["refusals"]
+        return sorted(found, key=lambda refusal: parse_time(refusal["time"]), reverse=True)[:KEPT_REFUSALS]
+
+    def metrics(self) -> AsyncIterator[bytes]:
+        return self._exposition.render()

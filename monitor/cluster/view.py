@@ -1,0 +1,93 @@
+"""The whole cluster as any one worker shows it."""
+
+from collections.abc import Mapping
+
+from adapters.store.database import EventQuery
+from models.model import Model
+from models.names import OWN_ASSET
+from models.records import Event
+from monitor.cluster.census import Census, doubted
+from monitor.cluster.context import Context
+from monitor.cluster.desk import PATIENCE
+from monitor.cluster.troubles import CLUSTER_LOST
+from monitor.cluster.watch import Watch
+from monitor.core.life_cycle import Alarm
+from monitor.service import AssetTable, Health, Json, Link, Unavailable
+
+
+class View:
+    def __init__(self, context: Context, watch: Watch, census: Census) -> None:
+        self.context, self.watch, self.census = context, watch, census
+
+    @property
+    def models(self) -> Mapping[str, Model]:
+        return self.context.site.models
+
+    @property
+    def last_event_id(self) -> int:
+        return self.context.history.storage.last_event_id
+
+    @property
+    def patience(self) -> float | None:
+        """For how long a partition's owner is waited for. None while there is no way to ask."""
+        if not self.context.lease.valid or self.context.streams.connection.fault:
+            return None
+        return 0.0 if self.watch.grave else PATIENCE
+
+    def labels(self, asset: str) -> Mapping[str, str]:
+        return listed.labels if (listed := self.context.site.plan.listed.get(asset)) else {}
+
+    def health(self) -> Health:
+        context, fault = self.context, self.watch.fault
+        storage, tally, roster = context.history.storage, context.tally, context.lease.roster
+        members = roster.members.values() if roster else ()
+        links = {
+            "cluster": Link(not fault, context.backlog, fault or ""),
+            "store": Link(not storage.fault, storage.unsaved, storage.fault or ""),
+        }
+        if context.site.broker:
+            bridge = next((it.bridge_fault for it in members if it.bridge_fault), "")
+            links["mqtt"] = Link(not bridge, 0, bridge)
+        problems = [f"{name}: {link.detail}" for name, link in links.items() if not link.up]
+        for source in context.links.values():
+            links |= source()
+        counts = dict(tally.readings), dict(tally.rejected)
+        flood = context.history.flood.active
+        return Health(problems, links, *counts, tally.messages, context.lag, flood, self._crew())
+
+    def _crew(self) -> Json:
+        lease = self.context.lease
+        members = lease.roster.members if lease.roster and lease.valid else {}
+        workers = [
+            {"worker": name, "url": it.url, "partitions": sorted(it.serves)} for name, it in members.items()
+        ]
+        own = sorted(members[lease.name].serves) if members else []
+        return {"worker": lease.name, "partitions": own, "workers": workers}
+
+    async def assets(self) -> list[AssetTable]:
+        tables = await self.census.tables(self.patience)
+        return list(map(doubted, tables)) if self.watch.fault else tables
+
+    async def alarms(self) -> list[Alarm]:
+        own = {(OWN_ASSET, CLUSTER_LOST): alarm} if (alarm := self.watch.alarm) else {}
+        return list((self.context.history.alarms | own).values())
+
+    async def events(
+        self,
+        after: int = 0,
+        limit: int = 1000,
+        *,
+        before: int | None = None,
+        asset: str | None = None,
+        since: int | None = None,
+        newest_first: bool = False,
+    ) -> list[Event]:
+        return await self._events(EventQuery(after, limit, before, asset, since, newest_first))
+
+    async def _events(self, query: EventQuery) -> list[Event]:
+        if not self.context.history.caught_up:
+            raise Unavailable("This worker has not yet read the history from NATS.")
+        return await self.context.history.storage.events(query)
+
+    async def wait_for_events(self, after: int) -> None:
+        await self.context.history.storage.wait_for_events(after)
