@@ -31,6 +31,9 @@ from monitor.service import Posted, Unavailable
 
 #: Seconds between looks at the timers.
 TICK = 0.1
+#: Seconds of pause after a turn that took messages, unless this many more are waiting. Publishing an alarm takes
+#: many rounds of the event loop, and without a pause it would wait for a turn at every few.
+BREATH, BUSY = 0.002, 500
 MAX_POSTED_READINGS = 100_000
 POST_TOPIC = "POST /api/v1/readings"
 
@@ -117,7 +120,10 @@ class Pump:
     async def run(self) -> None:
         """Until `stop`. It then takes in what has arrived, and leaves a checkpoint."""
         while not self._stopping:
+            ticket = self._ticket
             await self._turn()
+            if self.intake and self._ticket != ticket and len(self.intake.inbox) < BUSY:
+                await asyncio.sleep(BREATH)
             await self._rest()
         if self.intake:
             self.intake.close()
