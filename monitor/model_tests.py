@@ -23,7 +23,7 @@ def run_case(model: Model, index: int) -> list[str]:
         model = model.with_parameters(case.parameters)
     engine = Engine(model)
     engine.add(_ASSET, 0)
-    events = engine.step(batch_of(model.signals, _readings(model, case))).events
+    events = engine.step(batch_of(model.signals, readings_of(model, case))).events
     events += engine.finish(None if case.until is None else micros(case.until)).events
     active = [alarm for alarm in model.alarms if engine.active(alarm)[0]]
     faults = [*_compare_alarms(case.expect, events, active), *_compare_values(case.expect, engine)]
@@ -47,7 +47,7 @@ def _check_names(model: Model, index: int) -> None:
             )
 
 
-def _readings(model: Model, case: Case) -> list[Reading]:
+def readings_of(model: Model, case: Case) -> list[Reading]:
     readings = []
     for entry in case.readings:
         start = micros(entry.time)

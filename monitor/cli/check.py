@@ -23,6 +23,10 @@ def command(
     from monitor.site.loader import is_site, load_site
 
     path = find_model(file)
+    if path.suffix.lower() in (".xml", ".opsa"):
+        raise HazmonError(
+            f"{path}: check takes a site or model file. Give an Open-PSA file to hazmon analyze."
+        )
     document = read_yaml(path)
     if is_site(document.data):
         if overrides:
