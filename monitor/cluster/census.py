@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,8 +19,8 @@ from monitor.engine.reasons import plain
 from monitor.service import STATUSES, AssetTable, Json
 
 _STALE = STATUSES.index("stale")
-#: The copies are renewed at most this often, in seconds, and with about this share of the time.
-_OFTEN, _SHARE = 2.0, 0.01
+#: Seconds between renewals of the copies, and more for each asset, so that they take little of the time.
+_PAUSE, _PAUSE_AN_ASSET = 1.0, 2e-4
 _FACTS = ("status", "time", "readings")
 
 
@@ -40,7 +39,7 @@ def unpacked(answer: Answer) -> list[AssetTable]:
         AssetTable(
             model=model,
             names=names,
-            states=states,
+            states={name: tuple(listed) for name, listed in states.items()},
             values={name: arrays[f"{number}/column/{name}"] for name in values},
             signals={name: arrays[f"{number}/column/{name}"] for name in signals},
             **{fact: arrays[f"{number}/{fact}"] for fact in _FACTS},
@@ -85,15 +84,10 @@ class Census:
     async def run(self) -> None:
         """Keep the copies recent, for when they are all that there is."""
         while True:
-            began = time.monotonic()
             for partition in range(self._context.streams.partitions if self._context.lease.steady else 0):
                 await self._of(partition, 0)
-            await asyncio.sleep(
-                min(max(_OFTEN, (time.monotonic() - began) / _SHARE), 10 + self._count() / 2000)
-            )
-
-    def _count(self) -> int:
-        return sum(len(table.names) for tables in self._seen.values() for table in tables)
+            assets = sum(len(table.names) for tables in self._seen.values() for table in tables)
+            await asyncio.sleep(_PAUSE + assets * _PAUSE_AN_ASSET)
 
     async def tables(self, patience: float | None) -> list[AssetTable]:
         """One for each model. With no `patience` nobody is asked."""
@@ -110,12 +104,14 @@ class Census:
                 tables = unpacked(await self._desks.ask(partition, "tables", patience=patience))
                 self._seen[partition] = tables
                 return tables
+        if own := await self._desks.glance(partition):
+            self._seen[partition] = unpacked(own)
         return list(map(doubted, self._seen.get(partition, ())))
 
-    def last_seen(self, asset: str) -> Json | None:
+    async def last_seen(self, asset: str) -> Json | None:
         """The detail of an asset, as far as the copy has it."""
-        tables = self._seen.get(self._context.placement.partition_of(asset), ())
-        table = next((doubted(table) for table in tables if asset in table.names), None)
+        tables = await self._of(self._context.placement.partition_of(asset), None)
+        table = next((table for table in tables if asset in table.names), None)
         plan = self._context.site.plan
         if table is None or table.model not in plan.models:
             return None

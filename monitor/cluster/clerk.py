@@ -23,9 +23,9 @@ class Clerk:
         match question:
             case "tables":
                 async with self._partition.between_turns:
-                    return packed(
-                        [views.table(engine, now()) for engine in self._core.engines.by_model.values()]
-                    )
+                    return self._tables()
+            case "glance":
+                return self._tables()
             case "asset":
                 async with self._partition.between_turns:
                     found = views.detail(self._core, arguments[0], now())
@@ -47,6 +47,9 @@ class Clerk:
             case _:
                 raise ValueError(f"there is no question {question!r}")
         return {"found": found, "history": self._context.history.position}, {}
+
+    def _tables(self) -> Answer:
+        return packed([views.table(engine, now()) for engine in self._core.engines.by_model.values()])
 
     def _what_if(self, asset: str, overrides: Mapping[str, object]) -> Json:
         return self._core.engine_of(asset).what_if(asset, overrides)

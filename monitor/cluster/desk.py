@@ -26,7 +26,9 @@ TRY, PATIENCE = 2.5, 8.0
 MOST_OPEN = 1000
 #: How many parts of the answer follow this one.
 _PART = struct.Struct("<I")
-_ERRORS: Mapping[str, type[HazmonError]] = {kind.__name__: kind for kind in (NotFound, Conflict, Unavailable)}
+_ERRORS: Mapping[str, type[HazmonError]] = {
+    kind.__name__: kind for kind in (NotFound, Conflict, Unavailable, NatsError)
+}
 
 
 class Desks:
@@ -56,8 +58,6 @@ class Desks:
         connection = self._context.streams.connection
         try:
             fields, arrays = await self._put(clerk, *wire.unpack(message.data))
-        except NatsError:
-            return
         except HazmonError as error:
             fields, arrays = {"error": type(error).__name__, "message": str(error)}, {}
         except Exception as error:
@@ -79,7 +79,12 @@ class Desks:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(TRY):
                     return await clerk(question, arguments)
-        raise NatsError("its worker cannot reach NATS")
+        raise NatsError("its worker is busy, or cannot reach NATS")
+
+    async def glance(self, partition: int) -> Answer | None:
+        """One of this worker's own partitions' tables as they are in memory, stored or not."""
+        clerk = self._clerks.get(partition)
+        return await clerk("glance", []) if clerk else None
 
     async def ask(
         self, partition: int, question: str, *arguments: object, patience: float = PATIENCE

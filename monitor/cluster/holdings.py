@@ -1,6 +1,7 @@
 """The partitions that this worker has: taken up and let go as the roster says."""
 
 import asyncio
+import contextlib
 import logging
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ log = logging.getLogger("hazmon")
 
 #: Seconds before a partition is tried again: after it was overtaken, and after a fault in our own code.
 _AFTER_OVERTAKEN, _AFTER_FAULT = 0.2, 5.0
+#: Seconds for which a backlog may keep a new owner from answering.
+_CATCHING_UP = 1.0
 
 
 @dataclass
@@ -93,7 +96,7 @@ class Holdings:
         await partition.begin()
         if number == LEAD:
             await context.history.catch_up()
-        jobs = [self._desks.serve(number, Clerk(partition, context, self._trends))]
+        jobs = [self._answer(partition)]
         try:
             self.partitions[number] = partition
             if number == LEAD:
@@ -109,6 +112,12 @@ class Holdings:
                 self.lead = None
         await partition.finish()
         log.info("Handed over partition %d", number)
+
+    async def _answer(self, partition: Partition) -> None:
+        """Not at once, or an asset would show without readings that its sender knows to be stored."""
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(partition.caught_up(), _CATCHING_UP)
+        await self._desks.serve(partition.number, Clerk(partition, self._context, self._trends))
 
     async def _announce_when_serving(self, number: int) -> None:
         await until(lambda: number in self.serves)

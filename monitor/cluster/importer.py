@@ -17,7 +17,7 @@ from models.records import Event
 from monitor.cluster import wire
 from monitor.cluster.history import page
 from monitor.cluster.layout import HISTORY, LEAD, Streams, fingerprints
-from monitor.cluster.lead import ROLL, TOPICS_CURSOR
+from monitor.cluster.lead import IMPORTED, ROLL, TOPICS_CURSOR
 from monitor.cluster.lease import LEASE, new_roster, read_roster, write_roster
 from monitor.cluster.ledger import Commit, Ledger
 from monitor.cluster.outlets import KEPT, OPENED
@@ -135,7 +135,11 @@ class _Importer:
     def _memory(self) -> dict[str, Any]:
         newest = self._database.events(EventQuery(limit=1, newest_first=True))
         start = {KEPT + TOPICS_CURSOR: newest[0].id if newest else 0}
-        return start | self._database.memory() | {OPENED: True, ROLL: load_roll(self._folder.path)}
+        return (
+            start
+            | self._database.memory()
+            | {OPENED: True, IMPORTED: True, ROLL: load_roll(self._folder.path)}
+        )
 
     async def _write_history(self) -> int:
         largest, after, count = self._streams.connection.largest, 0, 0

@@ -25,6 +25,7 @@ from monitor.service import Link
 
 # Keys of the lead's memory.
 CLIENT_ID, ROLL, TOPICS_CURSOR = "mqtt.client_id", "sparkplug.roll", "mqtt.cursor"
+IMPORTED = "imported"
 #: Seconds between trimmings of the history.
 TRIM = 30.0
 
@@ -39,9 +40,12 @@ class Lead:
         self._escalated = Bell()
         if self._outlet.recall(TOPICS_CURSOR) is None:
             self._outlet.remember(TOPICS_CURSOR, 0)
-        self._topics = AlarmTopics(
-            self._outlet, lambda: self._bridge.intake.fresh_sessions if self._bridge else 0
-        )
+        self._imported = bool(partition.memory.get(IMPORTED))
+        self._topics = AlarmTopics(self._outlet, self._fresh_sessions)
+
+    def _fresh_sessions(self) -> int:
+        """It changes whenever the broker may lack the standing alarms."""
+        return self._imported + (self._bridge.intake.fresh_sessions if self._bridge else 0)
 
     @property
     def bridge_fault(self) -> str | None:
@@ -130,6 +134,7 @@ class Lead:
         while True:
             limits = self._context.site.spec.limits
             await asyncio.sleep(min(max(limits.retention, 1), TRIM))
+            self._partition.remember(IMPORTED, None)
             delivered = min([self._topics.cursor, *self._outlet.cursors().values()])
             with contextlib.suppress(NatsError):
                 await self._context.history.trim(

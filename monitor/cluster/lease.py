@@ -21,6 +21,8 @@ log = logging.getLogger("hazmon")
 BEAT, LEASE = 0.5, 4.0
 #: Seconds without a renewal that are more than a busy moment.
 MISSED = 1.5
+#: Likewise of another worker, whose silence is counted only from the first look that finds its beat unchanged.
+_OVERDUE = 0.9
 _GONE = "hazmon's streams are gone from NATS, with all state. Restore them, or restart every worker to start afresh"
 
 
@@ -80,7 +82,7 @@ class Lease:
         return (
             self.roster is not None
             and time.monotonic() - self.renewed_at < MISSED
-            and all(silence < MISSED for _, silence in self._watched.values())
+            and all(silence < _OVERDUE for _, silence in self._watched.values())
             and all(member.flowing for member in self.roster.members.values())
             and not self.roster.unserved()
         )

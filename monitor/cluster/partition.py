@@ -118,6 +118,10 @@ class Partition:
         self._wake.set()
         await self._turned.until(lambda: self._done_position >= sequence)
 
+    async def caught_up(self) -> None:
+        """Likewise for what waited when the partition was taken up."""
+        await self._turned.until(lambda: self._turns_done and not self.backlog)
+
     async def begin(self) -> None:
         """Finish what the last owner may have left undone, and fence it off."""
         await self._pass_on(self._last)

@@ -146,7 +146,7 @@ class Router:
                 await self._drain(stream, subjects, wanted)
             except NatsError as error:
                 lasting = time.monotonic() - self._answered_at.get(stream.name, began) > LEASE
-                if lasting and (fault := str(error)) != told:
+                if lasting and self._context.lease.valid and (fault := str(error)) != told:
                     log.warning("Cannot read MQTT messages from %s: %s", stream.name, told := fault)
             await asyncio.sleep(0.1)
 

@@ -37,7 +37,7 @@ class ClusterService(View):
 
     async def _catch_up(self, position: int | None = None) -> None:
         history = self.context.history
-        if self.patience:
+        if self.in_touch:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_CATCHING_UP):
                     await (history.catch_up() if position is None else history.reach(position))
@@ -68,7 +68,7 @@ class ClusterService(View):
         try:
             found = await self._ask(self._home(name), "asset", name)
         except Unavailable:
-            if last_seen := self.census.last_seen(name):
+            if last_seen := await self.census.last_seen(name):
                 return last_seen
             raise
         return found | {"status": "stale"} if self.watch.fault and found["status"] != "alarm" else found
@@ -98,11 +98,14 @@ class ClusterService(View):
         raise Unavailable("NATS has not stored all of these readings. Send them again shortly.")
 
     async def _refused(self, partition: int, sequences: list[int]) -> list[Json]:
-        """During a takeover the readings are safe, and their sender need not wait for it."""
-        try:
-            return list((await self._ask(partition, "taken", sequences, wait=False))["refusals"])
-        except Unavailable:
-            return []
+        """Waits for a partition that is busy. During a takeover the readings are safe, and need no wait."""
+        deadline = time.monotonic() + STORING
+        while True:
+            with contextlib.suppress(Unavailable):
+                return list((await self._ask(partition, "taken", sequences, wait=False))["refusals"])
+            if not self.context.lease.steady or time.monotonic() > deadline:
+                return []
+            await asyncio.sleep(0.05)
 
     async def act(
         self,

@@ -14,6 +14,9 @@ from monitor.cluster.watch import Watch
 from monitor.core.life_cycle import Alarm
 from monitor.service import AssetTable, Health, Json, Link, Unavailable
 
+#: Seconds in which a worker gets back in touch after a pause, or finds another node.
+_A_MOMENT = 0.5
+
 
 class View:
     def __init__(self, context: Context, watch: Watch, census: Census) -> None:
@@ -30,9 +33,13 @@ class View:
     @property
     def patience(self) -> float | None:
         """For how long a partition's owner is waited for. None while there is no way to ask."""
-        if not self.context.lease.valid or self.context.streams.connection.fault:
-            return None
-        return 0.0 if self.watch.grave else PATIENCE
+        if self.in_touch:
+            return 0.0 if self.watch.grave else PATIENCE
+        return None if self.watch.grave else _A_MOMENT
+
+    @property
+    def in_touch(self) -> bool:
+        return self.context.lease.valid and not self.context.streams.connection.fault
 
     def labels(self, asset: str) -> Mapping[str, str]:
         return listed.labels if (listed := self.context.site.plan.listed.get(asset)) else {}
@@ -59,7 +66,8 @@ class View:
         lease = self.context.lease
         members = lease.roster.members if lease.roster and lease.valid else {}
         workers = [
-            {"worker": name, "url": it.url, "partitions": sorted(it.serves)} for name, it in members.items()
+            {"worker": name, "url": it.url, "partitions": sorted(it.serves), "unlisted_assets": it.unlisted}
+            for name, it in members.items()
         ]
         own = sorted(members[lease.name].serves) if members else []
         return {"worker": lease.name, "partitions": own, "workers": workers}

@@ -51,6 +51,9 @@ class Worker(Live):
     def resume(self):
         self.process.send_signal(signal.SIGCONT)
 
+    def hang_up(self):
+        self.process.send_signal(signal.SIGHUP)
+
     @property
     def partitions(self):
         """Those that it says it evaluates."""
@@ -110,7 +113,8 @@ class Crew(contextlib.ExitStack):
     def _end(worker):
         worker.kill()
         worker.http.close()
-        print(f"--- {worker.folder.name}\n{worker.log[-6000:]}")
+        lines = [line for line in worker.log.splitlines() if not line.endswith(("(medium)", "(high)"))]
+        print(f"--- {worker.folder.name}", *lines[-100:], sep="\n")
         assert "Traceback" not in worker.log
         assert "never awaited" not in worker.log
 

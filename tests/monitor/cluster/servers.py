@@ -48,8 +48,8 @@ class Node:
         accounts = self._jetstream().get("account_details", [])
         return {stream["name"]: stream for it in accounts for stream in it.get("stream_detail", [])}
 
-    def leads(self, stream):
-        return self.streams()[stream]["cluster"].get("leader") == self.name
+    def streams_led(self):
+        return sum(stream["cluster"].get("leader") == self.name for stream in self.streams().values())
 
     def has_leader(self):
         return bool(self._jetstream().get("meta_cluster", {}).get("leader"))

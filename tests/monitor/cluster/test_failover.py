@@ -63,9 +63,11 @@ def test_a_kill_a_pause_and_a_lost_node_leave_what_a_replay_gives(tmp_path):
         Crew(tmp_path, nodes, models=[PUMP], outputs={"webhooks": [{"url": hook.url}]}) as crew,
     ):
         crew.start(3)
-        doomed = wait_for(lambda: next((node for node in nodes if node.leads("HAZMON_LEDGER")), None))
         killed = crew.owner(0)
         paused, steady = (worker for worker in crew.workers if worker is not killed)
+        # A node that one of the remaining workers is connected to, and that leads many streams.
+        used = [node for node in nodes if node.url != killed.site["cluster"]["url"]]
+        doomed = max(used, key=lambda node: node.streams_led())
         with Mqtt(next(node for node in nodes if node is not doomed).mqtt_port) as sensor:
             (plant := Plant(sensor, steady)).start()
             plant.carry_on()
