@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
-from nats.errors import Error
+from nats.errors import Error, NoServersError
 
 from models.errors import HazmonError
 
@@ -69,7 +69,8 @@ class Connection:
         #: The largest payload that the server takes beside our headers.
         self.largest = 2**20 - _HEADER_ROOM
         self._access, self._name = access, name
-        self._urls = list(access.urls)
+        self._urls = random.sample(access.urls, len(access.urls))
+        self._last_error: Exception | None = None
         self._client: Client | None = None
         self._inbox = f"_INBOX.{name}."
         self._tokens = itertools.count()
@@ -80,14 +81,15 @@ class Connection:
     async def run(self) -> None:
         """Stay connected until cancelled. HazmonError if the server is too old."""
         while True:
-            for url in random.sample(self._urls, len(self._urls)):
-                try:
-                    await self._session(url)
-                    cause = "the connection was lost"
-                except (Error, OSError, TimeoutError, UnicodeError) as error:
-                    cause = str(error) or "no answer"
-                self.fault = f"{urlsplit(url).netloc.rpartition('@')[2]}: {cause}"
-            await asyncio.sleep(0.2)
+            url = self._urls[0]
+            try:
+                await self._session(url)
+                cause = "the connection was lost"
+            except (Error, OSError, TimeoutError, UnicodeError) as error:
+                cause = str(self._last_error if isinstance(error, NoServersError) else error) or "no answer"
+            self.fault = f"{urlsplit(url).netloc.rpartition('@')[2]}: {cause}"
+            self._urls.append(self._urls.pop(0))
+            await asyncio.sleep(0.2 / len(self._urls))
 
     async def _session(self, url: str) -> None:
         client, closed, access = Client(), asyncio.Event(), self._access
@@ -96,6 +98,7 @@ class Connection:
             closed.set()
 
         async def on_error(error: Exception) -> None:
+            self._last_error = error
             log.log(logging.ERROR if "permissions" in str(error) else logging.DEBUG, "NATS: %s", error)
 
         try:
@@ -108,6 +111,10 @@ class Connection:
                 tls=access.tls,
                 # Its own reconnection would send, much later, what was written while it was down.
                 allow_reconnect=False,
+                # Even so it would try a dead node for two minutes, while others are up.
+                max_reconnect_attempts=1,
+                reconnect_time_wait=0,
+                flush_timeout=PATIENCE,
                 ping_interval=1,
                 max_outstanding_pings=4,
                 closed_cb=on_close,
@@ -122,8 +129,7 @@ class Connection:
         finally:
             self._client = None
             for _, done in self._calls.values():
-                if not done.done():
-                    done.set_exception(NatsError("the connection was lost"))
+                _fail(done, "the connection was lost")
             # The library stumbles in several ways over closing what never opened.
             with contextlib.suppress(Exception):
                 async with asyncio.timeout(1):
@@ -215,12 +221,14 @@ class Connection:
 
         reply = lane or f"{self._inbox}{next(self._tokens)}"
         self._calls[reply] = take, (done := asyncio.get_running_loop().create_future())
+        # Not `asyncio.timeout`: the library swallows a cancellation that comes while it is sending.
+        limit = asyncio.get_running_loop().call_later(timeout, _fail, done, "no answer")
         try:
             with self._connected() as client:
-                async with asyncio.timeout(timeout):
-                    await client.publish(subject, payload, reply, dict(headers) if headers else None)
-                    await done
+                await client.publish(subject, payload, reply, dict(headers) if headers else None)
+                await done
         finally:
+            limit.cancel()
             del self._calls[reply]
             if not done.cancel() and not done.cancelled():
                 done.exception()
@@ -231,9 +239,14 @@ class Connection:
         if take is None or done is None or done.done():
             return
         if status_of(message) == _NO_RESPONDERS:
-            done.set_exception(NatsError("nothing answers; is JetStream switched on, with most nodes up?"))
+            _fail(done, "nothing answers; is JetStream switched on, with most nodes up?")
         elif take(message):
             done.set_result(None)
+
+
+def _fail(call: asyncio.Future[None], cause: str) -> None:
+    if not call.done():
+        call.set_exception(NatsError(cause))
 
 
 def status_of(message: Msg) -> str | None:

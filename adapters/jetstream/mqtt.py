@@ -6,6 +6,7 @@ one stream before it acknowledges them, and retained ones in another. This file 
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
+from itertools import takewhile
 
 from adapters.jetstream.connection import Connection
 from adapters.jetstream.stream import Stream
@@ -30,6 +31,13 @@ def subjects_of(topic_filter: str) -> list[str]:
     """Two where the filter ends in `#`, which in MQTT matches its parent too."""
     subject = ".".join(_WILDCARDS.get(token, token) for token in subject_of(topic_filter).split("."))
     return [subject, subject.removesuffix(".>")] if subject.endswith(".>") else [subject]
+
+
+def covering(topic_filters: Sequence[str]) -> str:
+    """One subject for the levels that these filters begin with alike, and whatever follows them."""
+    tokens = [subjects_of(topic_filter)[0].split(".")[:-1] for topic_filter in topic_filters]
+    shared = takewhile(lambda level: len(set(level)) == 1, zip(*tokens, strict=False))
+    return ".".join([*(level[0] for level in shared), ">"])
 
 
 def is_assured(headers: Mapping[str, str] | None) -> bool:

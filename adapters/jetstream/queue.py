@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import os
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from typing import NamedTuple
 
 from nats.aio.msg import Msg
@@ -74,8 +74,11 @@ class Queue:
 
 
 @contextlib.asynccontextmanager
-async def open_queue(stream: Stream, name: str, subjects: Sequence[str]) -> AsyncIterator[Queue]:
-    """Starts at the first unacknowledged message. Left alone, that would come again behind newer ones."""
+async def open_queue(stream: Stream, name: str, subjects: str = "") -> AsyncIterator[Queue]:
+    """Starts at the first unacknowledged message. Left alone, that would come again behind newer ones.
+
+    There is one filter only: with several, the server looks through all stored subjects for each message.
+    """
     try:
         found = (await stream.call("CONSUMER.INFO", consumer=name))["config"]
     except NatsError as error:
@@ -83,10 +86,10 @@ async def open_queue(stream: Stream, name: str, subjects: Sequence[str]) -> Asyn
             raise
         found = {}
     identity = found.get("metadata", {}).get("identity") or os.urandom(6).hex()
-    if not found or set(found.get("filter_subjects", ())) != set(subjects):
+    if not found or found.get("filter_subject", "") != subjects:
         config = {
             "durable_name": name,
-            "filter_subjects": list(subjects),
+            "filter_subject": subjects,
             "ack_policy": "all",
             "ack_wait": 3600 * _NANOSECONDS,
             "max_ack_pending": 10 * BATCH,

@@ -126,16 +126,18 @@ class Lead:
     async def _keep_roll(self) -> None:
         """Which devices each Sparkplug node has, so that its death reaches them under the next lead too."""
         while True:
-            await asyncio.sleep(1)
-            if (sessions := self._context.decoder.sessions).changed:
-                self._partition.remember(ROLL, sessions.roll())
+            try:
+                await asyncio.sleep(1)
+            finally:
+                if (sessions := self._context.decoder.sessions).changed:
+                    self._partition.remember(ROLL, sessions.roll())
 
     async def _trim(self) -> None:
         while True:
             limits = self._context.site.spec.limits
             await asyncio.sleep(min(max(limits.retention, 1), TRIM))
             self._partition.remember(IMPORTED, None)
-            delivered = min([self._topics.cursor, *self._outlet.cursors().values()])
+            delivered = min([self._topics.cursor, *self._outlet.owed()])
             with contextlib.suppress(NatsError):
                 await self._context.history.trim(
                     now() - micros(limits.retention), limits.max_events, delivered

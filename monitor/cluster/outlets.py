@@ -82,18 +82,23 @@ class LeadOutlet(WorkerOutlet):
         return self.last_event_id if self._memory.get(OPENED) else 0
 
     def open_cursors(self, receivers: Sequence[str]) -> dict[str, int]:
-        cursors, roster = super().open_cursors(receivers), self.context.lease.roster
-        # One that only another worker's site file names is owed its events when that worker leads.
-        named = {name for member in roster.members.values() for name in member.receivers} if roster else set()
-        for name in self.cursors().keys() - named:
-            self._keep(CURSOR + name, None)
+        cursors = super().open_cursors(receivers)
         for name, cursor in cursors.items():
             self.advance(name, cursor)
         self._keep(OPENED, True)
         return cursors
 
-    def cursors(self) -> dict[str, int]:
-        return {key[len(CURSOR) :]: value for key, value in self._memory.items() if key.startswith(CURSOR)}
+    def owed(self) -> list[int]:
+        """The cursors of the receivers that any worker's site file names. Others are forgotten."""
+        members = roster.members.values() if (roster := self.context.lease.roster) else ()
+        named = {name for it in members for name in it.receivers} | set(
+            self.context.site.spec.outputs.targets()
+        )
+        for key in [
+            key for key in self._memory if key.startswith(CURSOR) and key[len(CURSOR) :] not in named
+        ]:
+            self._keep(key, None)
+        return [cursor for key, cursor in self._memory.items() if key.startswith(CURSOR)]
 
     async def _events(self, query: EventQuery) -> list[Event]:
         await until(lambda: self.context.lease.valid)

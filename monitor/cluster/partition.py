@@ -157,6 +157,8 @@ class Partition:
             self._turns_begun += 1
             async with self._context.floor():
                 edited = self._evaluate(messages, now())
+            if (self.inflow.arrived or len(messages) > 1) and not self.backlog:
+                self._collect_until = time.monotonic() + _COLLECT
             await self._commit(whole=edited or self._replay > self._allowed_replay, anyway=self._tidying)
             self._turns_done, self._done_position = self._turns_begun, self._tail.position
         self._turned.ring()
@@ -172,7 +174,6 @@ class Partition:
         self._read_at = began
         if self._tail.waiting and len(messages) > 1:
             self.pace.left_some(time.monotonic())
-        self._collect_until = began + _COLLECT if messages and not self._tail.waiting else 0.0
         return messages
 
     def _evaluate(self, messages: list[Stored], moment: int) -> bool:

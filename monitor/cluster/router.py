@@ -6,6 +6,7 @@ A native message is passed on unread. Any other is decoded here, since only then
 import asyncio
 import contextlib
 import logging
+import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
@@ -15,12 +16,12 @@ from typing import NamedTuple
 from nats.aio.msg import Msg
 
 from adapters.jetstream.connection import NatsError, persist
-from adapters.jetstream.mqtt import ASSURED_PREFIX, is_assured, subject_of, subjects_of, topic_of
+from adapters.jetstream.mqtt import ASSURED_PREFIX, covering, is_assured, subject_of, subjects_of, topic_of
 from adapters.jetstream.queue import BATCH, open_queue
 from adapters.jetstream.stream import OVERLAP, Stream
 from adapters.payloads.messages import Publish
 from adapters.payloads.native import NATIVE_PREFIX
-from adapters.payloads.patterns import without_overlap
+from adapters.payloads.patterns import TopicPattern
 from models.names import from_level
 from monitor.cluster import parcels
 from monitor.cluster.context import Context
@@ -40,9 +41,15 @@ MOST_LOOSE = 50_000
 _LARGEST_UNREAD = 2**16
 #: An item's number is its message's times this, plus its place in the message.
 _ITEMS_A_MESSAGE = 2**24
+#: Seconds between probes, and that senders get to connect again and repeat what they could not store.
+_PROBE, _RESENDING = 0.4, 4.0
+_NO_SUCH_SUBJECT = "probe"
 _FETCHED = "retained.filters"
 _NOT_LOOSE = ("$", "_INBOX.", "hazmon.in.", "hazmon.state.", "hazmon.alarm.")
 _OWN_OUTPUT = ("hazmon/state/", "hazmon/alarm/")
+
+#: Of a message's topic, and whether it came at QoS 1 or 2.
+_Wanted = Callable[[str, bool], bool]
 
 
 class Arrived(NamedTuple):
@@ -96,6 +103,8 @@ class Router:
         #: For each of the two queues, when it last answered and when it was last emptied.
         self._answered_at: dict[str, float] = {}
         self._emptied_at: dict[str, float] = {}
+        #: When the streams that senders write to last showed that they can store, and that they cannot.
+        self._probed_at = self._blocked_at = -math.inf
         self._loose: deque[Arrived] = deque(maxlen=MOST_LOOSE)
         self._more_loose = Bell()
 
@@ -105,26 +114,33 @@ class Router:
 
     @property
     def flowing(self) -> bool:
-        return _all_within(self._emptied_at, MISSED)
+        clock = time.monotonic()
+        storing = clock - self._probed_at < 2 * _PROBE and clock - self._blocked_at > _RESENDING
+        return storing and _all_within(self._emptied_at, MISSED)
 
     async def run(self, filters: Sequence[str]) -> None:
         """Until cancelled."""
         streams, own = self._streams, [it for it in filters if not it.startswith(NATIVE_PREFIX)]
-        assured = [ASSURED_PREFIX + subject for it in without_overlap(filters) for subject in subjects_of(it)]
+        patterns = list(map(TopicPattern, own))
         # A stream for these would capture JetStream's own subjects, or the native topic a second time.
         loose = [it for it in own if it.startswith(("+", "#", "$", "hazmon/#", "hazmon/+"))]
         kept = [subject for it in own if it not in loose for subject in subjects_of(it)]
         listened = [subject for it in loose for subject in subjects_of(it)]
         if not await persist(partial(self._capture, kept)):
             listened += kept
+
+        def subscribed(topic: str, _: bool) -> bool:
+            return topic.startswith(NATIVE_PREFIX) or any(it.match(topic) is not None for it in patterns)
+
         async with contextlib.AsyncExitStack() as stack:
             for subject in listened:
                 await stack.enter_async_context(streams.connection.listening(subject, self._overhear))
             await self._answer(self._context.decoder.connected(now()))
             await beside(
-                self._follow(streams.listener.assured, assured, lambda assured: True),
-                self._follow(streams.unrouted, [], lambda assured: not assured),
+                self._follow(streams.listener.assured, ASSURED_PREFIX + covering(filters), subscribed),
+                self._follow(streams.unrouted, "", lambda _, assured: not assured),
                 self._follow_loose(),
+                self._probe(),
                 self._fetch_retained(filters),
             )
 
@@ -139,7 +155,7 @@ class Router:
             return False
         return True
 
-    async def _follow(self, stream: Stream, subjects: list[str], wanted: Callable[[bool], bool]) -> None:
+    async def _follow(self, stream: Stream, subjects: str, wanted: _Wanted) -> None:
         began, told = time.monotonic(), ""
         while True:
             try:
@@ -150,7 +166,7 @@ class Router:
                     log.warning("Cannot read MQTT messages from %s: %s", stream.name, told := fault)
             await asyncio.sleep(0.1)
 
-    async def _drain(self, stream: Stream, subjects: list[str], wanted: Callable[[bool], bool]) -> None:
+    async def _drain(self, stream: Stream, subjects: str, wanted: _Wanted) -> None:
         lease = self._context.lease
         await until(lambda: lease.valid)
         async with open_queue(stream, CONSUMER, subjects) as queue:
@@ -158,20 +174,25 @@ class Router:
                 self._answered_at[stream.name] = time.monotonic()
                 if taken := await queue.take():
                     messages = [
-                        Arrived(
-                            it.sequence,
-                            topic_of(it.subject.removeprefix(ASSURED_PREFIX)),
-                            it.data,
-                            False,
-                            it.time,
-                        )
+                        Arrived(it.sequence, topic, it.data, False, it.time)
                         for it in taken
-                        if wanted(it.assured)
+                        if wanted(topic := topic_of(it.subject.removeprefix(ASSURED_PREFIX)), it.assured)
                     ]
                     await self._answer(await route(self._context, f"queue {queue.identity}", messages))
                     await queue.acknowledge()
                 if queue.waiting < BATCH:
                     self._emptied_at[stream.name] = time.monotonic()
+
+    async def _probe(self) -> None:
+        """A stream without a leader can still be read, but its senders are kept waiting."""
+        while True:
+            try:
+                for stream in (self._streams.listener.assured, self._streams.input):
+                    await stream.last(_NO_SUCH_SUBJECT)
+                self._probed_at = time.monotonic()
+            except NatsError:
+                self._blocked_at = time.monotonic()
+            await asyncio.sleep(_PROBE)
 
     def _overhear(self, message: Msg) -> None:
         if not (is_assured(message.headers) or message.subject.startswith(_NOT_LOOSE)):

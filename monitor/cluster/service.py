@@ -37,7 +37,7 @@ class ClusterService(View):
 
     async def _catch_up(self, position: int | None = None) -> None:
         history = self.context.history
-        if self.in_touch:
+        if not (self.cut_off or self.context.streams.connection.fault):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_CATCHING_UP):
                     await (history.catch_up() if position is None else history.reach(position))
@@ -75,7 +75,7 @@ class ClusterService(View):
 
     async def post(self, body: bytes) -> Posted:
         context, arrival = self.context, now()
-        if self.watch.grave or not context.lease.roster:
+        if self.cut_off or not context.lease.roster:
             raise Unavailable(f"Nothing was stored: {self.watch.fault}.")
         items = defaultdict(list)
         async with context.floor():
@@ -94,7 +94,7 @@ class ClusterService(View):
 
     async def _give_up(self) -> None:
         deadline = time.monotonic() + STORING
-        await until(lambda: self.watch.grave or time.monotonic() > deadline)
+        await until(lambda: self.cut_off or time.monotonic() > deadline)
         raise Unavailable("NATS has not stored all of these readings. Send them again shortly.")
 
     async def _refused(self, partition: int, sequences: list[int]) -> list[Json]:

@@ -15,7 +15,7 @@ from monitor.core.life_cycle import Alarm
 from monitor.service import AssetTable, Health, Json, Link, Unavailable
 
 #: Seconds in which a worker gets back in touch after a pause, or finds another node.
-_A_MOMENT = 0.5
+_REJOINING, _FINDING_A_NODE = 2.0, 0.5
 
 
 class View:
@@ -33,12 +33,18 @@ class View:
     @property
     def patience(self) -> float | None:
         """For how long a partition's owner is waited for. None while there is no way to ask."""
-        if self.in_touch:
+        if self._in_touch:
             return 0.0 if self.watch.grave else PATIENCE
-        return None if self.watch.grave else _A_MOMENT
+        if self.watch.grave:
+            return None
+        return _FINDING_A_NODE if self.context.streams.connection.fault else _REJOINING
 
     @property
-    def in_touch(self) -> bool:
+    def cut_off(self) -> bool:
+        return self.patience is None
+
+    @property
+    def _in_touch(self) -> bool:
         return self.context.lease.valid and not self.context.streams.connection.fault
 
     def labels(self, asset: str) -> Mapping[str, str]:

@@ -5,11 +5,12 @@ import asyncio
 import pytest
 
 from adapters.jetstream.connection import Access, Connection, NatsError, persist
-from adapters.jetstream.mqtt import ASSURED_PREFIX, Listener, subject_of, subjects_of, topic_of
+from adapters.jetstream.mqtt import ASSURED_PREFIX, Listener, covering, subject_of, topic_of
 from adapters.jetstream.queue import open_queue
 from adapters.jetstream.stream import Overtaken, Stream
 from tests.live import Mqtt
 from tests.monitor.cluster.servers import nats_servers
+from tests.support import free_port
 
 
 @pytest.fixture(scope="module")
@@ -18,12 +19,12 @@ def nats(tmp_path_factory):
         yield node
 
 
-def connected(node, scene):
+def connected(node, scene, others=()):
     async def run():
-        connection = Connection(Access(urls=[node.url]), "test")
+        connection = Connection(Access(urls=[node.url, *others]), "test")
         running = asyncio.create_task(connection.run())
         try:
-            await persist(lambda: connection.send("hello", b""))
+            await asyncio.wait_for(persist(lambda: connection.send("hello", b"")), 60)
             return await scene(connection)
         finally:
             running.cancel()
@@ -63,11 +64,11 @@ def test_a_queue_starts_again_at_what_was_not_acknowledged_and_notices_a_rival(n
             await stream.add("queued.a", data)
             return [it.data for it in await queue.take()]
 
-        async with open_queue(stream, "reader", []) as first:
+        async with open_queue(stream, "reader") as first:
             assert await add_and_take(first, b"1") == [b"1"]
             await first.acknowledge()
             assert await add_and_take(first, b"2") == [b"2"]
-            async with open_queue(stream, "reader", []) as second:
+            async with open_queue(stream, "reader") as second:
                 await stream.add("queued.a", b"3")
                 assert await add_and_take(second, b"4") == [b"2", b"3", b"4"]
                 assert second.identity == first.identity
@@ -83,9 +84,7 @@ def test_topics_and_subjects_are_turned_into_each_other_as_the_server_does(nats)
     async def scene(connection):
         listener = Listener(connection)
         await listener.ensure(None)
-        async with open_queue(
-            listener.assured, "reader", [ASSURED_PREFIX + it for it in subjects_of("t/#")]
-        ) as queue:
+        async with open_queue(listener.assured, "reader", ASSURED_PREFIX + covering(["t/#"])) as queue:
             with Mqtt(nats.mqtt_port) as sensor:
                 for topic in topics:
                     sensor.publish(topic, topic, retain=True)
@@ -100,7 +99,37 @@ def test_topics_and_subjects_are_turned_into_each_other_as_the_server_does(nats)
     assert list(map(topic_of, subjects)) == topics
 
 
+def test_dead_nodes_are_passed_over(nats, tmp_path):
+    with nats_servers(tmp_path) as (doomed,):
+
+        async def scene(connection):
+            async def at_the_survivor():
+                await asyncio.sleep(0.05)
+                await Stream(connection, "survivor").call("STREAM.INFO")
+
+            doomed.kill()
+            await asyncio.wait_for(persist(at_the_survivor), 60)
+            return connection.fault
+
+        connected(nats, lambda connection: made(connection, "survivor"))
+        dead = [f"nats://127.0.0.1:{free_port()}" for _ in range(8)]
+        assert connected(doomed, scene, [nats.url, *dead]) is None
+
+
 def test_a_server_without_jetstream_is_named_as_the_cause(tmp_path):
     with nats_servers(tmp_path, jetstream=None, mqtt=None) as (bare,):
         with pytest.raises(NatsError, match=r"(?i)jetstream"):
             connected(bare, lambda connection: made(connection, "any"))
+
+
+@pytest.mark.parametrize(
+    ("filters", "subject"),
+    [
+        (["hazmon/in/#"], "hazmon.in.>"),
+        (["hazmon/in/#", "hazmon/raw/+"], "hazmon.>"),
+        (["hazmon/in/#", "plant/+/telemetry"], ">"),
+        (["hazmon/in/#", "hazmon"], ">"),
+    ],
+)
+def test_one_subject_covers_all_filters(filters, subject):
+    assert covering(filters) == subject

@@ -1,5 +1,6 @@
-"""A site that keeps its own broker."""
+"""A site that keeps its own broker, or its own kind of message."""
 
+from tests.adapters.payloads.test_sparkplug import MODEL, peer_process
 from tests.live import Mqtt
 from tests.monitor.cluster.crew import Crew, one_in_each, retained
 from tests.monitor.daemon.plant import TANK
@@ -51,3 +52,16 @@ def test_a_bridge_to_the_clusters_own_listener_does_not_double_readings(tmp_path
                 sensor.publish("hazmon/in/tank/A", {"gas": value})
             wait_for(lambda: retained(sensor, "hazmon/state/A").get("values", {}).get("gas") == 3)
         assert worker.readings("A") == 3
+
+
+def test_the_death_of_a_sparkplug_node_reaches_its_device_under_the_next_lead(tmp_path, nats):
+    inputs = [{"preset": "sparkplug", "model": "m"}]
+    with Crew(tmp_path, [nats], partitions=2, models=[MODEL], inputs=inputs) as crew:
+        (worker,) = crew.start()
+        with peer_process() as edge:
+            edge("connect", port=nats.mqtt_port, temp=95)
+            wait_for(lambda: worker.active("P1", "hot"))
+            worker.stop()
+            worker.start()
+            assert wait_for(lambda: edge("received")) == ["Node Control/Rebirth"]
+        wait_for(lambda: worker.active("P1", "stale"))

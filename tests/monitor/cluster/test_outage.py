@@ -1,12 +1,13 @@
 """Without NATS a worker says so, in every way that it can."""
 
 import shutil
+import subprocess
 
 from tests.monitor.cluster.crew import Crew, one_in_each
 from tests.monitor.cluster.servers import nats_servers
 from tests.monitor.daemon.plant import TANK, gas
 from tests.receivers import Listener
-from tests.support import wait_for
+from tests.support import program, wait_for
 
 LOST = 'hazmon_alarm_active{model="hazmon",asset="hazmon",alarm="cluster_lost",priority="critical"}'
 
@@ -77,3 +78,32 @@ def test_a_worker_waits_for_nats_and_keeps_its_password_out_of_sight(tmp_path):
         assert "sesame" not in shown
         assert "guess" not in shown
         wrong.stop()
+
+
+def test_a_worker_reaches_nats_over_tls_only_if_it_trusts_the_server(tmp_path):
+    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=nats -addext"
+    command = [
+        program("openssl"),
+        *options.split(),
+        "subjectAltName=IP:127.0.0.1",
+        "-out",
+        cert,
+        "-keyout",
+        key,
+    ]
+    subprocess.run(command, check=True, capture_output=True)
+    settings = {
+        "tls": {"cert_file": str(cert), "key_file": str(key)},
+        "authorization": {"token": "sesame-1234"},
+    }
+    with (
+        nats_servers(tmp_path, **settings) as (nats,),
+        Crew(tmp_path, [nats], models=[TANK], ready=False) as crew,
+    ):
+        cluster = {"url": nats.url.replace("nats:", "tls:"), "token": "sesame-1234", "partitions": 1}
+        trusting = crew.prepare(cluster=cluster | {"tls": {"ca": cert}}).start(wait=False)
+        wary = crew.prepare(cluster=cluster).start()
+        wait_for(lambda: trusting.ready)
+        assert trusting.post(gas(1))["accepted"] == 1
+        wait_for(lambda: "certificate" in " ".join(wary.get("health")["problems"]))

@@ -15,14 +15,15 @@ version: 1
 name: slow
 signals: {gas: {}}
 alarms:
-  lasting: {when: gas > 10, on_delay: 3s}
+  lasting: {when: gas > 10, on_delay: 4s}
 """
 
 
 def test_delays_acknowledgements_shelves_and_undelivered_events_outlive_a_kill(tmp_path, nats):
-    acknowledged, shelved, delayed = (one_in_each(4, stem) for stem in "ASD")
+    acknowledged, shelved, delayed, cancelled = (one_in_each(4, stem) for stem in "ASDC")
     with (
         Listener(lambda body: 503) as hook,
+        Mqtt(nats.mqtt_port) as sensor,
         Crew(
             tmp_path, [nats], partitions=4, models=[TANK, SLOW], outputs={"webhooks": [{"url": hook.url}]}
         ) as crew,
@@ -35,15 +36,19 @@ def test_delays_acknowledgements_shelves_and_undelivered_events_outlive_a_kill(t
             doomed.act(name, "high", "ack", user="Ann", note="on my way")
             doomed.act(other, "high", "shelve", **{"for": "1h"})
         standing = heir.get("alarms")
-        doomed.post(*({"model": "slow", "asset": name, "gas": 50} for name in delayed))
+        doomed.post(*({"model": "slow", "asset": name, "gas": 50} for name in delayed + cancelled))
         doomed.kill()
+        # These wait for the next lead for longer than the delay, and timers must wait for them.
+        for name in cancelled:
+            sensor.publish(f"hazmon/in/slow/{name}", {"gas": 1}, wait=False)
         hook.answer = lambda body: 204
 
         wait_for(lambda: all(heir.active(name, "lasting") for name in delayed))
         assert [alarm for alarm in heir.get("alarms") if alarm["alarm"] == "high"] == standing
         for name in delayed:
             (raised,) = heir.events(asset=name)
-            assert parse_time(raised["time"]) - parse_time(heir.asset(name)["time"]) == 3 * SECOND
+            assert parse_time(raised["time"]) - parse_time(heir.asset(name)["time"]) == 4 * SECOND
+        assert [(heir.readings(name), heir.events(asset=name)) for name in cancelled] == [(2, [])] * 4
         # The heir's engines and boards have them too, and not only its copy of the history.
         heir.post(*(gas(1, name) for name in acknowledged + shelved))
         assert [heir.events(asset=name)[-1]["state"] for name in acknowledged] == ["normal"] * 4
@@ -75,7 +80,7 @@ def test_a_paused_worker_cannot_write_over_its_successor(tmp_path, nats):
         events = heir.events()
 
         sleeper.resume()
-        assert [sleeper.asset(name)["values"]["gas"] for name in names] == [1] * 4
+        assert all(it["status"] != "ok" or it["values"]["gas"] == 1 for it in sleeper.get("assets"))
         crew.settle()
         sleeper.post(*({"asset": name, "gas": 2} for name in names))
         for worker in crew.workers:
