@@ -191,16 +191,15 @@ class Connection:
         finally:
             await self.ignore(subject)
 
-    @contextlib.asynccontextmanager
-    async def lane(self) -> AsyncIterator[str]:
-        """An address for one request at a time. A consumer's replies bear their own subjects, and need one."""
-        address = f"{self._inbox}lane.{next(self._tokens)}"
-        async with self.listening(address, lambda message: self._answered(message, address)):
-            yield address
+    def new_address(self) -> str:
+        """A subject of our own to `listen` on."""
+        return f"{self._inbox}own.{next(self._tokens)}"
 
-    async def send(self, subject: str, payload: bytes, headers: Mapping[str, str] | None = None) -> None:
+    async def send(
+        self, subject: str, payload: bytes, headers: Mapping[str, str] | None = None, reply: str = ""
+    ) -> None:
         with self._connected() as client:
-            await client.publish(subject, payload, headers=dict(headers) if headers else None)
+            await client.publish(subject, payload, reply, dict(headers) if headers else None)
 
     async def request(
         self,
@@ -210,7 +209,6 @@ class Connection:
         *,
         is_last: Callable[[Msg], bool] = lambda _: True,
         timeout: float = PATIENCE,
-        lane: str | None = None,
     ) -> list[Msg]:
         """The replies, up to and with the last."""
         received: list[Msg] = []
@@ -219,14 +217,13 @@ class Connection:
             received.append(message)
             return is_last(message)
 
-        reply = lane or f"{self._inbox}{next(self._tokens)}"
+        reply = f"{self._inbox}{next(self._tokens)}"
         self._calls[reply] = take, (done := asyncio.get_running_loop().create_future())
         # Not `asyncio.timeout`: the library swallows a cancellation that comes while it is sending.
         limit = asyncio.get_running_loop().call_later(timeout, _fail, done, "no answer")
         try:
-            with self._connected() as client:
-                await client.publish(subject, payload, reply, dict(headers) if headers else None)
-                await done
+            await self.send(subject, payload, headers, reply)
+            await done
         finally:
             limit.cancel()
             del self._calls[reply]
@@ -234,8 +231,8 @@ class Connection:
                 done.exception()
         return received
 
-    def _answered(self, message: Msg, call: str | None = None) -> None:
-        take, done = self._calls.get(call or message.subject, (None, None))
+    def _answered(self, message: Msg) -> None:
+        take, done = self._calls.get(message.subject, (None, None))
         if take is None or done is None or done.done():
             return
         if status_of(message) == _NO_RESPONDERS:

@@ -161,6 +161,7 @@ class Router:
             try:
                 await self._drain(stream, subjects, wanted)
             except NatsError as error:
+                log.debug("Reading %s again: %s", stream.name, error)
                 lasting = time.monotonic() - self._answered_at.get(stream.name, began) > LEASE
                 if lasting and self._context.lease.valid and (fault := str(error)) != told:
                     log.warning("Cannot read MQTT messages from %s: %s", stream.name, told := fault)

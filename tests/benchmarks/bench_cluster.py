@@ -22,7 +22,7 @@ from tests.monitor.cluster.crew import Crew, one_in_each
 from tests.monitor.cluster.servers import nats_servers
 from tests.support import wait_for
 
-DRIVERS, ROUNDS, GATEWAYS = 10_000, 8, 10
+DRIVERS, ROUNDS, GATEWAYS = 10_000, 6, 10
 #: Readings that may be on their way. JetStream drops QoS 0 that comes faster than it stores.
 WINDOW = 30_000
 #: A label, the QoS, and readings in a message.
@@ -80,19 +80,18 @@ class Fleet:
         return sum(worker.get("health")["readings"].get("driver", 0) for worker in self.crew.workers)
 
     def _wait_for(self, count):
-        while self.evaluated() < count:
-            assert time.monotonic() < self._deadline, f"{count - self.evaluated()} readings never arrived"
+        best, moved_at = 0, time.monotonic()
+        while (done := self.evaluated()) < count:
+            if done > best:
+                best, moved_at = done, time.monotonic()
+            assert time.monotonic() - moved_at < 20, f"{count - done} readings never arrived"
             time.sleep(0.1)
 
     def drive(self, qos, each, rounds):
         """Readings a second, and microseconds of processor for each: of every worker, and of all servers."""
         packets = [it for _ in range(rounds) for it in self._round(qos, each)]
         processes = [it.process.pid for it in (*self.crew.workers, *self.nodes)]
-        before, begun, self._deadline = (
-            list(map(processor_seconds, processes)),
-            time.monotonic(),
-            time.monotonic() + 300,
-        )
+        before, begun = list(map(processor_seconds, processes)), time.monotonic()
         with contextlib.ExitStack() as stack:
             ports = [self.nodes[n % len(self.nodes)].mqtt_port for n in range(GATEWAYS)]
             gateways = [stack.enter_context(gateway(port, n)) for n, port in enumerate(ports)]

@@ -38,6 +38,13 @@ async def made(connection, name):
     return stream
 
 
+async def taken(queue, count):
+    found = []
+    while len(found) < count:
+        found += await queue.take()
+    return found
+
+
 def test_an_append_needs_the_subjects_last_number_and_knows_its_own_earlier_try(nats):
     async def scene(connection):
         stream = await made(connection, "fenced")
@@ -60,20 +67,20 @@ def test_a_queue_starts_again_at_what_was_not_acknowledged_and_notices_a_rival(n
     async def scene(connection):
         stream = await made(connection, "queued")
 
-        async def add_and_take(queue, data):
-            await stream.add("queued.a", data)
-            return [it.data for it in await queue.take()]
-
         async with open_queue(stream, "reader") as first:
-            assert await add_and_take(first, b"1") == [b"1"]
+            await stream.add("queued.a", b"1")
+            assert [it.data for it in await taken(first, 1)] == [b"1"]
             await first.acknowledge()
-            assert await add_and_take(first, b"2") == [b"2"]
+            await stream.add("queued.a", b"2")
+            assert [it.data for it in await taken(first, 1)] == [b"2"]
             async with open_queue(stream, "reader") as second:
-                await stream.add("queued.a", b"3")
-                assert await add_and_take(second, b"4") == [b"2", b"3", b"4"]
+                for data in (b"3", b"4"):
+                    await stream.add("queued.a", data)
+                assert [it.data for it in await taken(second, 3)] == [b"2", b"3", b"4"]
                 assert second.identity == first.identity
+                # No further message is needed to show it.
                 with pytest.raises(NatsError, match="another reader"):
-                    await add_and_take(first, b"5")
+                    await taken(first, 1)
 
     connected(nats, scene)
 
@@ -88,11 +95,11 @@ def test_topics_and_subjects_are_turned_into_each_other_as_the_server_does(nats)
             with Mqtt(nats.mqtt_port) as sensor:
                 for topic in topics:
                     sensor.publish(topic, topic, retain=True)
-            taken = await queue.take()
+            found = await taken(queue, len(topics))
         assert sorted([it async for it in listener.retained("t/#")]) == sorted(
             (it, it.encode()) for it in topics
         )
-        return [it.subject.removeprefix(ASSURED_PREFIX) for it in taken]
+        return [it.subject.removeprefix(ASSURED_PREFIX) for it in found]
 
     subjects = connected(nats, scene)
     assert subjects == list(map(subject_of, topics))
