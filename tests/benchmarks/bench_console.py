@@ -9,6 +9,8 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from contextlib import redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +35,7 @@ def median_time(live, route):
 
 
 def routes(folder, assets):
-    with Live(folder, models=["transformer"]) as live:
+    with redirect_stdout(StringIO()), Live(folder, models=["transformer"]) as live:
         for start in range(0, assets, 5000):
             numbers = range(start, min(assets, start + 5000))
             live.post(*({"model": "transformer", "asset": f"T{n}", "oil_temp": 40 + n % 67} for n in numbers))
