@@ -152,7 +152,7 @@ class Lease:
             mine = [partition for partition, owner in enumerate(roster.owners) if owner == self.name]
             member.holds += [partition for partition in mine if roster.holder(partition) is None]
         self.revision = await write_roster(self._stream, roster, revision)
-        self.roster, self.renewed_at, self.fault = roster, began, "no answer"
+        self.roster, self.renewed_at, self.fault = roster, began, "NATS does not answer"
         self.renewed.ring()
 
     def _expire(self, roster: Roster) -> bool:

@@ -17,9 +17,11 @@ from models.records import Event
 from monitor.cluster import wire
 from monitor.cluster.history import History, news_of
 from monitor.cluster.layout import Streams, ledger_of
+from monitor.cluster.lease import Lease, new_roster, read_roster, write_roster
 from monitor.cluster.ledger import Commit, Ledger
 from monitor.cluster.placement import LARGEST_GROUP, hashed, homes_for
-from monitor.cluster.waiting import beside
+from monitor.cluster.roster import Member, Roster
+from monitor.cluster.waiting import beside, until
 from monitor.cluster.workspace import workspace
 from monitor.core.engines import Call
 from monitor.core.life_cycle import Alarm
@@ -165,6 +167,35 @@ def test_streams_of_a_newer_format_are_refused(on_streams):
             await streams.ensure()
 
     on_streams(scene)
+
+
+def test_no_worker_joins_while_an_import_is_unfinished(on_streams):
+    async def scene(streams):
+        await write_roster(streams.roster, new_roster({}, 12).model_copy(update={"importing": True}), 0)
+        lease = Lease(streams.roster, "early", 12, Member, dict)
+        await beside(until(lambda: "imported" in lease.fault), lease.run())
+        assert (lease.valid, (await read_roster(streams.roster))[0].members) == (False, {})
+
+    on_streams(scene)
+
+
+def test_a_newcomer_gets_an_even_share_with_the_fewest_moves_and_the_lead_stays():
+    before = ["ann"] * 6 + ["bob"] * 6
+    roster = Roster(
+        id="x", fingerprints={}, owners=before, members={it: Member() for it in ("ann", "bob", "cyd")}
+    )
+    roster.share_out()
+    assert [roster.owners.count(name) for name in roster.members] == [4, 4, 4]
+    assert {new for old, new in zip(before, roster.owners, strict=True) if old != new} == {"cyd"}
+    assert roster.owners[0] == "ann"
+
+
+def test_the_roster_names_what_workers_differ_in():
+    running, edited = {"the model a": "1", "inputs": "1"}, {"the model a": "2", "inputs": "1"}
+    members = {"ann": Member(wants=running), "bob": Member(wants=edited, receivers=["webhook_1"])}
+    roster = Roster(id="x", fingerprints=running, owners=[], members=members)
+    roster.agree()
+    assert (roster.fingerprints, roster.differences()) == (running, "outputs, the model a")
 
 
 def test_assets_that_feeds_join_share_a_home_unless_they_are_too_many():
