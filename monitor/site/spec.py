@@ -1,12 +1,12 @@
 """The schema of a site file."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
 from adapters.payloads.spec import InputSpec
 from models.document import Spec
-from models.fields import Label, PositiveDuration
+from models.fields import Label, PositiveDuration, Version
 from models.names import AssetName
 from models.times import UNITS
 from monitor.api.settings import HttpSpec
@@ -33,7 +33,7 @@ class LimitsSpec(Spec):
 
 
 class SiteSpec(Spec):
-    version: Literal[1]
+    version: Version
     data_dir: str = Field(DEFAULT_DATA_DIR, pattern=r"^[^\x00]+$")
     http: HttpSpec = Field(default_factory=HttpSpec)
     mqtt: MqttSpec | None = None
