@@ -2,18 +2,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# uv is several times quicker, but does not read pip's settings. Where it fails, pip takes over.
+add = $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable '.$(1)' \
+	|| $(PIP) --constraint constraints.txt --editable '.$(1)'
 
 .PHONY: demo install test lint format bench constraints
 
-demo: install
-	@exec $(BIN)/hazmon demo $(ARGS)
+demo: $(VENV)/.installed
+	@PYTHONDONTWRITEBYTECODE= exec $(BIN)/hazmon demo $(ARGS)
 
 # Byte code is what a wheel's installation would have. Without it, where Python may not write any, each start is slow.
-install: $(VENV)/.installed
-	@$(BIN)/python -m compileall -q models adapters monitor dashboards/*.py dashboards/console dashboards/grafana
+COMPILE = $(BIN)/python -m compileall -qq -j 0 models adapters monitor dashboards $(VENV)/lib/*/site-packages || true
 
-test: install $(VENV)/.tests-installed
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+install: $(VENV)/.installed
+	@$(COMPILE)
+
+# Many tests wait for a server or a timer, so three at a time suit even two cores.
+test: $(VENV)/.tests-installed
+	@$(COMPILE)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.lint-installed
 	$(BIN)/ruff check .
@@ -27,7 +34,8 @@ format: $(VENV)/.lint-installed
 	$(BIN)/ruff format .
 
 # All of them, or some: make bench ONLY="engine node_red"
-bench: install $(VENV)/.tests-installed
+bench: $(VENV)/.tests-installed
+	@$(COMPILE)
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 # Pins the newest versions that pyproject.toml allows, for every platform and Python that it supports.
@@ -41,17 +49,18 @@ $(BIN)/python:
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing hazmon into $(VENV)"
-	$(PIP) --constraint constraints.txt --editable .
+	-@$(PIP) --constraint constraints.txt uv
+	@$(call add,)
 	@touch $@
 
 # Not every platform has the peers. The tests that compare with a missing one are skipped, except in CI.
 $(VENV)/.tests-installed: $(VENV)/.installed
-	$(PIP) --constraint constraints.txt --editable '.[test]'
-	-$(PIP) --constraint constraints.txt --editable '.[peers]'
+	$(call add,[test])
+	-$(call add,[peers])
 	@# A real Sparkplug client. It needs an older paho, so it stays apart.
 	-$(PIP) --upgrade --no-warn-conflicts --target $(VENV)/sparkplug pysparkplug==0.6.1
 	@touch $@
 
 $(VENV)/.lint-installed: $(VENV)/.installed
-	$(PIP) --constraint constraints.txt --editable '.[lint]'
+	$(call add,[lint])
 	@touch $@
