@@ -10,14 +10,13 @@ import typer
 
 from models.errors import HazmonError, SpecError
 from models.times import parse_duration
-from monitor.cli.common import JsonFlag, pairs, print_json
+from monitor.cli.common import OPEN_PSA_SUFFIXES, JsonFlag, pairs, print_json
 
 if TYPE_CHECKING:
     from monitor.study.findings import Options, Study
 
 T = TypeVar("T")
 
-_OPEN_PSA = (".xml", ".opsa")
 #: Seconds: far beyond any mean life, yet its product with any rate is still a float.
 _LONGEST = 1e26
 
@@ -63,7 +62,7 @@ def with_progress(items: Iterable[T], count: int, doing: str) -> Iterator[T]:
 
 
 def _studier(model: str) -> Callable[[dict[str, str], "Options"], "Study"]:
-    if Path(model).suffix.lower() in _OPEN_PSA:
+    if Path(model).suffix.lower() in OPEN_PSA_SUFFIXES:
         from monitor.study.open_psa import study_file
 
         return partial(study_file, Path(model))

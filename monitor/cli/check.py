@@ -9,7 +9,7 @@ from adapters.model_file import find_model, model_of
 from adapters.yaml_file import read_yaml
 from models.errors import HazmonError
 from models.model import Model
-from monitor.cli.common import JsonFlag, SetOption, pairs, print_json
+from monitor.cli.common import OPEN_PSA_SUFFIXES, JsonFlag, SetOption, pairs, print_json
 from monitor.engine import Engine
 from monitor.model_tests import run_case
 
@@ -23,7 +23,7 @@ def command(
     from monitor.site.loader import is_site, load_site
 
     path = find_model(file)
-    if path.suffix.lower() in (".xml", ".opsa"):
+    if path.suffix.lower() in OPEN_PSA_SUFFIXES:
         raise HazmonError(
             f"{path}: check takes a site or model file. Give an Open-PSA file to hazmon analyze."
         )

@@ -17,14 +17,16 @@ from models.records import Event
 from monitor.cluster import wire
 from monitor.cluster.history import page
 from monitor.cluster.layout import HISTORY, LEAD, Streams, fingerprints
-from monitor.cluster.lead import IMPORTED, ROLL, TOPICS_CURSOR
+from monitor.cluster.lead import IMPORTED, ROLL
 from monitor.cluster.lease import LEASE, new_roster, read_roster, write_roster
 from monitor.cluster.ledger import Commit, Ledger
-from monitor.cluster.outlets import KEPT, OPENED
+from monitor.cluster.outlets import OPENED
 from monitor.cluster.placement import agree_placement
 from monitor.cluster.roster import Roster
 from monitor.cluster.waiting import beside
 from monitor.core.engines import Engines
+from monitor.daemon.local import KEPT
+from monitor.daemon.topics import TOPICS_CURSOR
 from monitor.delivery.clock import now
 from monitor.site.loader import Site
 

@@ -16,7 +16,8 @@ from monitor.cluster.partition import Partition
 from monitor.cluster.router import Router
 from monitor.cluster.view import View
 from monitor.cluster.waiting import Bell, beside, keep_up
-from monitor.daemon.topics import AlarmTopics, Retainer
+from monitor.daemon.intake import CLIENT_ID
+from monitor.daemon.topics import TOPICS_CURSOR, AlarmTopics, Retainer
 from monitor.delivery.clock import now
 from monitor.delivery.metrics import Metrics
 from monitor.delivery.outputs import Outputs
@@ -24,7 +25,7 @@ from monitor.delivery.spec import OutputsSpec
 from monitor.service import Link
 
 # Keys of the lead's memory.
-CLIENT_ID, ROLL, TOPICS_CURSOR = "mqtt.client_id", "sparkplug.roll", "mqtt.cursor"
+ROLL = "sparkplug.roll"
 IMPORTED = "imported"
 #: Seconds between trimmings of the history.
 TRIM = 30.0

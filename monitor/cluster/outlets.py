@@ -13,11 +13,10 @@ from monitor.cluster.view import View
 from monitor.cluster.waiting import until
 from monitor.core.core import Changes
 from monitor.core.life_cycle import Alarm
+from monitor.daemon.local import CURSOR, KEPT
 from monitor.delivery.clock import now
 from monitor.engine import Result
 
-# The same keys as on a single machine, so that an import can take them as they are.
-CURSOR, KEPT = "cursor.", "kept."
 #: Once this is remembered, a receiver without a cursor is new to a cluster that has a past.
 OPENED = "cursors.opened"
 

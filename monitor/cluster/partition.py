@@ -23,6 +23,7 @@ from monitor.core.core import Changes, Core
 from monitor.core.engines import bytes_in
 from monitor.core.life_cycle import Alarm
 from monitor.core.load import Key
+from monitor.daemon.checkpoints import allowed_replay, replay_seconds
 from monitor.daemon.pace import Pace
 from monitor.daemon.pump import TICK
 from monitor.daemon.topics import StateTopics
@@ -30,10 +31,8 @@ from monitor.delivery.clock import now
 
 #: Seconds between clearings of the streams.
 TIDY = 10.0
-#: The replay that a takeover may cost, and what one engine call and one reading add to it, in seconds.
-_LONGEST_REPLAY, _FOR_A_CALL, _FOR_A_READING = 0.2, 2e-3, 5e-6
-#: With much state a longer replay is allowed, so that checkpoints write about this much for a second of it.
-_BYTES_FOR_A_SECOND = 10e6
+#: The replay that a takeover may cost, in seconds.
+_LONGEST_REPLAY = 0.2
 _PIECE_BYTES = 2**20
 _KEPT_REQUESTS = 32
 #: An engine call costs the same for one reading as for hundreds, so a steady trickle is left to collect.
@@ -234,9 +233,7 @@ class Partition:
         self._chattering |= {key for key, alarm in changed.items() if alarm and alarm.chattering}
         memory, self._remembered = self._remembered, {}
         forwards = self.inflow.forwards(changes.forwarded, now())
-        self._replay += sum(
-            _FOR_A_CALL + _FOR_A_READING * len(call.arrays.get("time", ())) for call in changes.journal
-        )
+        self._replay += sum(map(replay_seconds, changes.journal))
         return Commit(
             position=self._tail.position,
             marks=self.inflow.marks,
@@ -256,7 +253,7 @@ class Partition:
         commit.standing = [[*key, wire.record_of(alarm)] for key, alarm in self.core.board.alarms.items()]
         commit.memory = dict(self.memory)
         self._replay = 0.0
-        self._allowed_replay = max(_LONGEST_REPLAY, sum(map(bytes_in, commit.journal)) / _BYTES_FOR_A_SECOND)
+        self._allowed_replay = allowed_replay(_LONGEST_REPLAY, sum(map(bytes_in, commit.journal)))
 
     async def _pass_on(self, commit: Commit) -> None:
         """This may be done twice: the history and the other partitions know what they have had."""

@@ -16,6 +16,16 @@ _PIECE_BYTES = 2**19
 _DROPPED_AT_ONCE = 32
 
 
+def replay_seconds(call: Call | Entry) -> float:
+    """What making a journal's call again takes."""
+    return _FOR_A_CALL + _FOR_A_READING * len(call.arrays.get("time", ()))
+
+
+def allowed_replay(least: float, checkpoint_bytes: int) -> float:
+    """The replay after which the next checkpoint is due."""
+    return max(least, checkpoint_bytes / _BYTES_FOR_A_SECOND)
+
+
 class Checkpoints:
     def __init__(self) -> None:
         self._next = 0
@@ -63,7 +73,7 @@ class Checkpoints:
                 self._size += bytes_in(piece)
             else:
                 self._pieces, self._needed = None, self._started_at
-                self._allowed = max(LONGEST_REPLAY, self._size / _BYTES_FOR_A_SECOND)
+                self._allowed = allowed_replay(LONGEST_REPLAY, self._size)
         if (first := self._first or 0) < self._needed:
             writes.journal_start = self._first = min(first + _DROPPED_AT_ONCE, self._needed)
 
@@ -74,4 +84,4 @@ class Checkpoints:
 
     def _count(self, entry: Entry) -> None:
         if entry.fields["call"] != "restore":
-            self._replay += _FOR_A_CALL + _FOR_A_READING * len(entry.arrays.get("time", ()))
+            self._replay += replay_seconds(entry)

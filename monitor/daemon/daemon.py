@@ -22,7 +22,7 @@ from monitor.core.board import Board
 from monitor.core.core import Core
 from monitor.core.life_cycle import Alarm
 from monitor.daemon.checkpoints import Checkpoints
-from monitor.daemon.intake import Intake
+from monitor.daemon.intake import CLIENT_ID, Intake
 from monitor.daemon.local import LocalService
 from monitor.daemon.logs import FORMATTER
 from monitor.daemon.process import Process
@@ -39,7 +39,6 @@ log = logging.getLogger("hazmon")
 
 #: Seconds without a turn of the pump after which the watchdog is no longer fed.
 HUNG_AFTER = 30.0
-_CLIENT_ID = "mqtt.client_id"
 
 
 class Daemon(Process):
@@ -82,10 +81,10 @@ class Daemon(Process):
 
     def _client_id(self, storage: Storage) -> str:
         """The broker keeps our queue under this name, so it must be the same at the next start."""
-        if _CLIENT_ID not in storage.memory:
-            storage.remember(_CLIENT_ID, f"hazmon{os.urandom(6).hex()}")
+        if CLIENT_ID not in storage.memory:
+            storage.remember(CLIENT_ID, f"hazmon{os.urandom(6).hex()}")
         mqtt = self.site.spec.mqtt
-        return (mqtt and mqtt.client_id) or str(storage.memory[_CLIENT_ID])
+        return (mqtt and mqtt.client_id) or str(storage.memory[CLIENT_ID])
 
     async def _prepare_mqtt(self, client_id: str, stack: contextlib.AsyncExitStack) -> None:
         if not (mqtt := self.site.spec.mqtt):

@@ -28,7 +28,8 @@ START_GRACE = 2.0
 #: only to be acknowledged.
 Message = tuple[str, bytes, bool, int, int, Subscriber]
 
-_FILTERS = "mqtt.filters"
+# Stored keys.
+CLIENT_ID, _FILTERS = "mqtt.client_id", "mqtt.filters"
 _OWN_OUTPUT = ("hazmon/state/", "hazmon/alarm/", "hazmon/status", "hazmon/heartbeat", "hazmon/sync/")
 
 

@@ -20,8 +20,8 @@ from monitor.trends import Trends
 
 T = TypeVar("T")
 
-_CURSOR = "cursor."
-_KEPT = "kept."
+# Prefixes of stored keys. A cluster uses the same, so that an import can take them as they are.
+CURSOR, KEPT = "cursor.", "kept."
 
 
 class LocalService:
@@ -131,22 +131,22 @@ class LocalService:
         self._first_cursor = None
         cursors = dict.fromkeys(receivers, start) | self.cursors()
         for name, event_id in cursors.items():
-            self._storage.remember(_CURSOR + name, event_id if name in receivers else None)
+            self._storage.remember(CURSOR + name, event_id if name in receivers else None)
         return {name: cursors[name] for name in receivers}
 
     def cursors(self) -> dict[str, int]:
         kept = self._storage.memory.items()
-        return {key.removeprefix(_CURSOR): value for key, value in kept if key.startswith(_CURSOR)}
+        return {key.removeprefix(CURSOR): value for key, value in kept if key.startswith(CURSOR)}
 
     def advance(self, receiver: str, event_id: int) -> None:
-        self._storage.remember(_CURSOR + receiver, event_id)
+        self._storage.remember(CURSOR + receiver, event_id)
         self._pump.wake()
 
     def recall(self, key: str) -> Any:
-        return self._storage.memory.get(_KEPT + key)
+        return self._storage.memory.get(KEPT + key)
 
     def remember(self, key: str, value: Any) -> None:
-        self._storage.remember(_KEPT + key, value)
+        self._storage.remember(KEPT + key, value)
 
     def escalate(self, asset: str, alarm: str, level: int) -> None:
         self._core.board.escalate((asset, alarm), level, now())

@@ -34,7 +34,7 @@ _STATE_SHARE = 0.08
 _SECONDS_A_PUBLISH = 1e-4
 #: Of assets whose retained messages wait to be erased while the broker is away.
 _MOST_REMOVED = 100_000
-_CURSOR = "mqtt.cursor"
+TOPICS_CURSOR = "mqtt.cursor"
 
 
 class Retainer(Protocol):
@@ -46,9 +46,9 @@ class AlarmTopics:
 
     def __init__(self, outlet: Outlet, fresh_sessions: Callable[[], int]) -> None:
         self._outlet, self._fresh_sessions = outlet, fresh_sessions
-        recalled = outlet.recall(_CURSOR)
+        recalled = outlet.recall(TOPICS_CURSOR)
         self.cursor: int = outlet.last_event_id if recalled is None else recalled
-        outlet.remember(_CURSOR, self.cursor)
+        outlet.remember(TOPICS_CURSOR, self.cursor)
         self._sessions_seen = 0
 
     async def run(self, publisher: Retainer, *, nats: bool) -> None:
@@ -61,7 +61,7 @@ class AlarmTopics:
             events = await self._outlet.events(self.cursor, _EVENTS_AT_ONCE)
             await publisher.retain(_event_messages(events, nats), qos=1)
             if (reached := events[-1].id if events else newest) != self.cursor:
-                self._outlet.remember(_CURSOR, reached)
+                self._outlet.remember(TOPICS_CURSOR, reached)
                 self.cursor = reached
             # From this loop, so that a heartbeat also vouches for the alarms.
             if time.monotonic() >= next_beat:
